@@ -1,0 +1,1 @@
+"""What competes with the optimum: threshold policies, heuristics and trained agents."""

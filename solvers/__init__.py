@@ -1,0 +1,1 @@
+"""What is optimal, and how far from it a policy is."""

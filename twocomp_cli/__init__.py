@@ -1,0 +1,1 @@
+"""The `twocomp` command: arguments, tables and figures."""
