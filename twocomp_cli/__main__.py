@@ -1,11 +1,26 @@
 """Entry point of `twocomp` and `python -m twocomp_cli`."""
 
+import importlib
+import importlib.util
+
 import typer
 
-from twocomp_cli._commands import models
 from twocomp_cli.terminal import friendly_errors
 
-_COMMANDS = (models.models,)
+_COMMANDS = (
+    "models",
+    "solve",
+    "compare",
+    "check",
+    "plot",
+    "sweep",
+    "export",
+    "simulate",
+    "fit",
+    "advise",
+    "study",
+    "reproduce",
+)
 
 
 def _application() -> typer.Typer:
@@ -19,8 +34,10 @@ def _application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     application.callback()(lambda: None)
-    for command in _COMMANDS:
-        application.command()(command)
+    for name in _COMMANDS:
+        if importlib.util.find_spec(f"twocomp_cli._commands.{name}"):
+            module = importlib.import_module(f"twocomp_cli._commands.{name}")
+            application.command()(getattr(module, name))
     return application
 
 

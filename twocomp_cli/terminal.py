@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from twocomp_cli._output import note
+from twocomp_cli._output import note, progress
 
-__all__ = ["friendly_errors"]
+__all__ = ["friendly_errors", "progress"]
 
 
 @contextmanager
