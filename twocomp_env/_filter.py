@@ -6,7 +6,7 @@ and they take the number of hidden states, so that a caller can make it a consta
 
 from numba import njit
 
-from twocomp_env._arrays import Floats
+from twocomp_env._arrays import Floats, Ints
 
 
 @njit(inline="always")
@@ -36,3 +36,15 @@ def condition(
         weight = predicted[row, i]
         out[out_row, i] = weight * signal[i, z] / chance if chance > 0.0 else weight
     return chance
+
+
+@njit(cache=True, nogil=True)
+def update_rows(
+    beliefs: Floats, u2_transition: Floats, js: Ints, signal: Floats, zs: Ints, out: Floats
+) -> None:
+    """A period's wear and then its signal, for each row. A negative signal was not read."""
+    size = beliefs.shape[1]
+    for row in range(len(beliefs)):
+        predict(size, beliefs, row, u2_transition, js[row], out, row)
+        if zs[row] >= 0:
+            condition(size, out, row, signal, zs[row], out, row)
