@@ -14,6 +14,7 @@ from twocomp_env import _validation as check
 from twocomp_env._arrays import Floats
 from twocomp_env._documents import format_document
 from twocomp_env._files import PathLike, write_text
+from twocomp_env._logs.calendar import check_calendar
 from twocomp_env._validation import ModelError
 
 FORMAT = 1
@@ -47,6 +48,10 @@ class Model:
         discount: `γ`, strictly between 0 and 1.
         u1_labels: What a log calls U1's states, in order, if not 0, 1, ...
         signal_labels: The same for the signals.
+        action_labels: The same for the four actions.
+        column_names: What a log calls its columns unit, period, u1, signal and action.
+        period_length: How far apart a log's inspections are, such as "7 days" or "1 month".
+        date_order: "day-first" or "month-first", for a log whose dates do not show which.
         format: The version of the file format.
     """
 
@@ -62,6 +67,10 @@ class Model:
     _: dataclasses.KW_ONLY
     u1_labels: tuple[str, ...] | None = None
     signal_labels: tuple[str, ...] | None = None
+    action_labels: tuple[str, ...] | None = None
+    column_names: tuple[str, ...] | None = None
+    period_length: str | None = None
+    date_order: str | None = None
     format: int = FORMAT
 
     if TYPE_CHECKING:
@@ -80,8 +89,11 @@ class Model:
             "discount": float(check.finite("discount", self.discount)),
             "u1_labels": check.labels("u1_labels", self.u1_labels, *u1),
             "signal_labels": check.labels("signal_labels", self.signal_labels, *signals),
+            "action_labels": check.labels("action_labels", self.action_labels, 4, "action"),
+            "column_names": check.labels("column_names", self.column_names, 5, "column of a log"),
             "format": FORMAT,
         }
+        check_calendar(self.period_length, self.date_order)
         for key in ("setup_cost", "u1_replacement_cost", "u2_replacement_cost"):
             checked[key] = float(check.costs(key, getattr(self, key)))
         if not 0 < checked["discount"] < 1:

@@ -1,0 +1,1 @@
+"""Inspection logs: reading them as people keep them, and writing them."""
