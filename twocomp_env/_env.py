@@ -1,5 +1,7 @@
 """The Gymnasium environment for one system."""
 
+from collections.abc import Callable
+from operator import index
 from typing import Any
 
 import gymnasium
@@ -10,13 +12,16 @@ from twocomp_env._actions import ACTION_NAMES, REPLACE_BOTH
 from twocomp_env._arrays import Bools, Floats
 from twocomp_env._inputs import indices, read_seed
 from twocomp_env._loading import ModelLike
-from twocomp_env._observations import MODES
+from twocomp_env._random import new_streams
 from twocomp_env._rendering import Episode
 from twocomp_env._settings import RENDER_FPS, Settings, read_start
-from twocomp_env._simulator import Simulator, new_streams
+from twocomp_env._simulator import Simulator, masks_by_u1
+
+# Found quicker here than as attributes of NumPy, which counts in `step`.
+_INT64 = np.int64
 
 
-class TwoCompEnv(Settings, gymnasium.Env):  # type: ignore[misc]
+class TwoCompEnv(Settings, gymnasium.Env):
     """A machine of two parts. U1's wear `j` is seen; U2's wear `i` is hidden behind a signal.
 
     ## Actions
@@ -75,11 +80,11 @@ class TwoCompEnv(Settings, gymnasium.Env):  # type: ignore[misc]
             model, observation, reward, reveal_state, render_mode
         )
         self.action_space = gymnasium.spaces.Discrete(len(ACTION_NAMES))
-        self._mode = MODES.index(observation)
-        self._width = self.observation_space.shape[0]
+        self._zeros = np.zeros(self.observation_space.shape, dtype=np.float32)
+        self._advance: Callable[..., tuple[float, int]] | None = None
         self._simulator = Simulator(self.model, 1, seed=0)
         self._seeded_by: np.random.Generator | None = None
-        self._masks = list(self._simulator.masks_by_u1.astype(np.int8))
+        self._masks = list(masks_by_u1(self.model).astype(np.int8))
         self._episode: Episode | None = None
         if render_mode is not None:
             self._episode = Episode(self.model, show_state=reveal_state or observation == "state")
@@ -94,24 +99,22 @@ class TwoCompEnv(Settings, gymnasium.Env):  # type: ignore[misc]
             self._seeded_by = self.np_random
             self._simulator.streams[:] = new_streams(self.np_random, 1)
         self._simulator.restart(j=j, belief=belief)
-        info: dict[str, Any] = {"action_mask": self.action_masks().astype(np.int8)}
+        info: dict[str, Any] = {"action_mask": self._masks[j].copy()}
         if self._reveal_state:
             info["u2_state"] = self._simulator.u2.item()
         if self._episode is not None:
             self._episode.start(self._simulator, 0)
             self._show()
-        return self._simulator.observe(self._observation)[0].copy(), info
+        return self._simulator.observe(self._observation)[0], info
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Take an action, and let a period pass."""
-        if type(action) is np.int64:
-            action = int(action)
+        if type(action) is _INT64:
+            action = index(action)
         if type(action) is not int or not 0 <= action <= REPLACE_BOTH:
             action = _read_action(action)
-        if self._seeded_by is None:
-            raise ResetNeeded("call reset() before step()")
-        observation = np.zeros(self._width, np.float32)
-        cost, j = self._simulator.step_single(action, self._mode, self._charge_state, observation)
+        observation = self._zeros.copy()
+        cost, j = (self._advance or self._prepare())(action, observation)
         info: dict[str, Any] = {"action_mask": self._masks[j].copy()}
         if self._reveal_state:
             info["u2_state"] = self._simulator.u2.item()
@@ -135,6 +138,15 @@ class TwoCompEnv(Settings, gymnasium.Env):  # type: ignore[misc]
         """Close the window, if there is one."""
         if self._episode is not None:
             self._episode.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_advance": None}
+
+    def _prepare(self) -> Callable[..., tuple[float, int]]:
+        if self._seeded_by is None:
+            raise ResetNeeded("call reset() before step()")
+        self._advance = self._simulator.single_step(self._observation, realized=self._charge_state)
+        return self._advance
 
     def _show(self) -> None:
         if self.render_mode == "human" and self._episode is not None:

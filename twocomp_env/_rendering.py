@@ -10,7 +10,7 @@ from twocomp_env._model import Model
 from twocomp_env._simulator import Simulator
 
 if TYPE_CHECKING:
-    from twocomp_env._picture import Window
+    from twocomp_env._picture import Picture, Window
 
 PERIODS_SHOWN = 50
 
@@ -26,6 +26,13 @@ class Period(NamedTuple):
     action: int | None
     cost: float
 
+    @property
+    def cause(self) -> str:
+        """What led here, in words."""
+        if self.action is None:
+            return "start"
+        return f"last action: {ACTION_NAMES[self.action]}; cost {self.cost:.4g}"
+
 
 class Episode:
     """Recording is cheap, since some libraries set a render mode and never render."""
@@ -34,6 +41,7 @@ class Episode:
         self.model = model
         self.show_state = show_state
         self.periods: deque[Period] = deque(maxlen=PERIODS_SHOWN)
+        self._picture: Picture | None = None
         self._window: Window | None = None
 
     def start(self, simulator: Simulator, unit: int) -> None:
@@ -54,19 +62,20 @@ class Episode:
             raise ResetNeeded("call reset() before render()")
         if mode == "ansi":
             return self._text()
-        from twocomp_env._picture import draw
+        from twocomp_env._picture import Picture
 
-        return draw(self)
+        self._picture = self._picture or Picture(self.model, show_state=self.show_state)
+        return self._picture.draw(self.periods)
 
     def show(self, *, seconds: float) -> None:
-        """Put the picture in a window for a while; without a screen, print the text."""
-        from twocomp_env._picture import Window, draw, has_screen
+        """Put the picture in a window for a while; without one, print the text."""
+        from twocomp_env._picture import Window
 
-        if not has_screen():
-            print(self._text(), end="")
-            return
         self._window = self._window or Window()
-        self._window.show(draw(self), seconds=seconds)
+        if self._window.is_open:
+            self._window.show(self.render("rgb_array"), seconds=seconds)
+        else:
+            print(self._text(), end="")
 
     def close(self) -> None:
         """Close the window, if there is one."""
@@ -75,7 +84,7 @@ class Episode:
             self._window = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_window": None}
+        return self.__dict__ | {"_picture": None, "_window": None}
 
     def _append(
         self, simulator: Simulator, unit: int, number: int, action: int | None, cost: float
@@ -93,5 +102,4 @@ class Episode:
             f"signal {'none' if now.signal < 0 else now.signal}",
             f"belief {belief}",
         ]
-        led = "start" if now.action is None else f"{ACTION_NAMES[now.action]}, cost {now.cost:.4g}"
-        return f"t={now.number}: {led} -> {', '.join(parts)}\n"
+        return f"period {now.number}: {', '.join(parts)} ({now.cause})\n"

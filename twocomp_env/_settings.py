@@ -85,7 +85,8 @@ def read_start(
     model: Model, options: Mapping[str, Any] | None, *, batch: tuple[int, ...] = ()
 ) -> tuple[Ints, Floats | None]:
     """The `j` and belief that reset's options ask for, one for each of the batch."""
-    options = options or {}
+    if options is None:
+        return np.zeros(batch, dtype=np.int64), None
     if not isinstance(options, Mapping):
         raise ValueError(f"options is {options!r}, expected a dict")
     for key in options:

@@ -1,19 +1,24 @@
 """Many systems advanced together: the step behind the environments, scoring and simulated logs."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from twocomp_env import _step
-from twocomp_env._actions import ACTION_NAMES
+from twocomp_env._actions import ACTION_NAMES, REPLACE_U1
 from twocomp_env._arrays import Bools, Floats, Ints
-from twocomp_env._inputs import indices, read_seed, whole_number
+from twocomp_env._inputs import indices, whole_number
 from twocomp_env._model import Model
-from twocomp_env._observations import MODES, observation_size
+from twocomp_env._observations import MODES, check_mode, observation_size
+from twocomp_env._random import Seed, new_streams, thresholds
 
 MAX_SYSTEMS = 10_000_000
+# Systems × (U1 states + U2 states + signals), which sets the memory taken.
+MAX_BATCH_SIZE = 500_000_000
 
-Seed = int | np.random.SeedSequence | np.random.Generator | None
+_INT64, _FLOAT32, _INT8 = np.dtype(np.int64), np.dtype(np.float32), np.dtype(np.int8)
 
 
 class Simulator:
@@ -21,56 +26,55 @@ class Simulator:
 
     A system's history depends on the seed, its position and its own actions, not on `count`.
     Its random numbers do not depend on its actions, so policies that share a seed share their luck.
+
+    The arrays are live. The kernels trust them, so write only valid states into them.
+
+    Attributes:
+        u1: Each system's `j`.
+        u2: Each system's hidden `i`.
+        signal: Each system's latest signal, or -1 where U2 is new.
+        streams: The whole state of each system's random numbers.
+        belief: Each system's belief, as a row.
     """
 
     def __init__(self, model: Model, count: int, *, seed: Seed) -> None:
         self.model = model
-        self.count = whole_number("the number of systems", count, least=1, most=MAX_SYSTEMS)
-        self._tables = _step.pack(model)
-        self._systems = np.zeros((len(_step.FIELDS), self.count), dtype=np.int64)
-        self._beliefs = np.zeros((self.count + 1, model.u2_states))
-        self.masks_by_u1 = np.ones((model.u1_states, len(ACTION_NAMES)), dtype=bool)
-        self.masks_by_u1[-1] = [0, 1, 0, 1]
-        self.streams[:] = new_streams(seed, self.count)
+        self.count = check_count("the number of systems", count, model)
+        self.u1, self.u2, self.signal = (np.zeros(count, dtype=np.int64) for _ in range(3))
+        self.streams = new_streams(seed, count)
+        self.belief = np.zeros((count, model.u2_states))
+        self._bind()
         self.restart()
 
-    @property
-    def u1(self) -> Ints:
-        """Each system's `j`. This and the other properties are live views."""
-        return self._systems[_step.U1]
+    def _bind(self) -> None:
+        model = self.model
+        self._state = (_step.pack(model), self.u1, self.u2, self.signal, self.streams, self.belief)
+        self._variant = _step.variant(model, self.count)
+        self._masks = masks_by_u1(model)
+        self._layouts = {
+            mode: (code, (self.count, observation_size(model, mode)))
+            for code, mode in enumerate(MODES)
+        }
 
-    @property
-    def u2(self) -> Ints:
-        """Each system's hidden `i`."""
-        return self._systems[_step.U2]
-
-    @property
-    def signal(self) -> Ints:
-        """Each system's latest signal, or -1 where U2 is new."""
-        return self._systems[_step.SIGNAL]
-
-    @property
-    def streams(self) -> Ints:
-        """The whole state of each system's random numbers."""
-        return self._systems[_step.STREAM]
-
-    @property
-    def belief(self) -> Floats:
-        """Each system's belief, as a row."""
-        return self._beliefs[:-1]
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        # Unpickled arrays can be read-only, or shared with the original.
+        for name, value in attributes.items():
+            setattr(self, name, value.copy() if isinstance(value, np.ndarray) else value)
+        self._bind()
 
     def restart(
-        self, units: Bools | slice = slice(None), *, j: Ints | int = 0, belief: Floats | None = None
+        self, units: Bools | None = None, *, j: Ints | int = 0, belief: Floats | None = None
     ) -> None:
-        """Make some systems new, or start them at a valid `j` and belief, one or one for each."""
-        self.u1[units], self.u2[units], self.signal[units] = j, 0, _step.NO_SIGNAL
+        """Make all or some systems new, or start them at a valid `j` and belief."""
+        chosen = slice(None) if units is None or units.all() else np.flatnonzero(units)
+        self.u1[chosen], self.u2[chosen], self.signal[chosen] = j, 0, _step.NO_SIGNAL
         if belief is None:
-            self.belief[units] = np.arange(self.model.u2_states) == 0
-            return
-        self.belief[units] = belief
-        cumulative = _step.thresholds(self.belief[units]).ravel()
-        chosen = np.arange(self.count)[units]
-        _step.draw_hidden(self._systems, chosen, cumulative, self.model.u2_states)
+            self.belief[chosen] = 0.0
+            self.belief[chosen, 0] = 1.0
+        else:
+            self.belief[chosen] = belief
+            table = thresholds(self.belief[chosen])
+            _step.draw_hidden(self.u2, self.streams, np.arange(self.count)[chosen], table)
 
     def step(self, actions: Any, *, realized: bool = False) -> Floats:
         """Advance a period and return its costs, with U2's averaged over the belief by default.
@@ -81,32 +85,45 @@ class Simulator:
         if array.shape != (self.count,):
             raise ValueError(f"actions have shape {array.shape}, expected ({self.count},)")
         costs = np.empty(self.count)
-        self._systems[_step.ACTION] = array if array.dtype.kind in "iu" else -1
-        if not _step.advance(self._tables, self._systems, self._beliefs, realized, costs):
+        advance = _step.advancer(self._variant)
+        if array.dtype.kind not in "iu" or not advance(
+            self._state, np.ascontiguousarray(array, _INT64), realized, costs
+        ):
+            # This names the first bad action.
             indices("actions", array, below=len(ACTION_NAMES))
         return costs
 
-    def step_single(
-        self, action: int, mode: int, realized: bool, zeros: Floats
-    ) -> tuple[float, int]:
-        """`step` and `observe` at once, for a lone system and a valid action: the cost and `j`."""
-        return _step.advance_single(
-            self._tables, self._systems, self._beliefs, action, realized, mode, zeros
-        )
+    def single_step(self, mode: str, *, realized: bool) -> Callable[..., tuple[float, int]]:
+        """For a lone system, `step` and `observe` as one call that checks nothing.
+
+        It takes a valid action and float32 zeros for the observation, and returns the cost and `j`.
+        """
+        return functools.partial(_step.single_stepper(), self._state, realized, MODES.index(mode))
 
     def observe(self, mode: str) -> Floats:
         """A fresh float32 row for each system."""
-        rows = np.zeros((self.count, observation_size(self.model, mode)), dtype=np.float32)
-        _step.observe(self._tables, self._systems, self._beliefs, MODES.index(mode), rows)
-        return rows
+        return self.observe_with_masks(check_mode(mode))[0]
+
+    def observe_with_masks(self, mode: str) -> tuple[Floats, Ints]:
+        """`observe`, and `action_masks` as int8, in one call."""
+        code, shape = self._layouts[mode]
+        rows, masks = np.zeros(shape, _FLOAT32), np.empty((self.count, len(ACTION_NAMES)), _INT8)
+        _step.observer(self._variant)(self._state, code, rows, masks)
+        return rows, masks
 
     def action_masks(self) -> Bools:
         """A fresh row for each system, true for each allowed action."""
-        return self.masks_by_u1.take(self.u1, axis=0)
+        return self._masks.take(self.u1, axis=0)
 
 
-def new_streams(seed: Seed, count: int) -> Ints:
-    """Where `count` streams start. NumPy keeps a seed's raw bits the same in every release."""
-    if not isinstance(seed, np.random.SeedSequence | np.random.Generator):
-        seed = read_seed(seed)
-    return np.random.default_rng(seed).bit_generator.random_raw(count).view(np.int64)
+def masks_by_u1(model: Model) -> Bools:
+    """For each `j`, which actions are allowed."""
+    masks = np.ones((model.u1_states, len(ACTION_NAMES)), dtype=bool)
+    masks[-1] = [action & REPLACE_U1 for action in range(len(ACTION_NAMES))]
+    return masks
+
+
+def check_count(name: str, count: Any, model: Model) -> int:
+    """A number of systems that is within the limits for this model."""
+    width = model.u1_states + model.u2_states + model.signals
+    return whole_number(name, count, least=1, most=min(MAX_SYSTEMS, MAX_BATCH_SIZE // width))

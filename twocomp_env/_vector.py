@@ -15,14 +15,15 @@ from twocomp_env._arrays import Bools, Floats, Ints
 from twocomp_env._inputs import read_seed, whole_number
 from twocomp_env._loading import ModelLike
 from twocomp_env._observations import check_choice
+from twocomp_env._random import new_streams
 from twocomp_env._rendering import Episode
 from twocomp_env._settings import RENDER_FPS, Settings, read_start
-from twocomp_env._simulator import MAX_SYSTEMS, Simulator, new_streams
+from twocomp_env._simulator import Simulator, check_count
 
 _MAX_STEPS = 2**62
 
 
-class TwoCompVectorEnv(Settings, VectorEnv):  # type: ignore[misc]
+class TwoCompVectorEnv(Settings, VectorEnv):
     """`num_envs` copies of `TwoCompEnv`, advanced by one compiled loop.
 
     Args:
@@ -50,10 +51,10 @@ class TwoCompVectorEnv(Settings, VectorEnv):  # type: ignore[misc]
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        self.num_envs = whole_number("num_envs", num_envs, least=1, most=MAX_SYSTEMS)
         self.single_observation_space = self._configure(
             model, observation, reward, reveal_state, render_mode
         )
+        self.num_envs = check_count("num_envs", num_envs, self.model)
         self.single_action_space = spaces.Discrete(len(ACTION_NAMES))
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -70,6 +71,7 @@ class TwoCompVectorEnv(Settings, VectorEnv):  # type: ignore[misc]
         self._simulator = Simulator(self.model, self.num_envs, seed=0)
         self._seeded_by: np.random.Generator | None = None
         self._everyone = np.ones(self.num_envs, dtype=bool)
+        self._no_one = ~self._everyone
         # Episodes end at known readings of one clock, so most steps need not look at them.
         self._clock = 0
         self._deadlines = np.zeros(self.num_envs, dtype=np.int64)
@@ -99,7 +101,7 @@ class TwoCompVectorEnv(Settings, VectorEnv):  # type: ignore[misc]
         units = self._read_mask((options or {}).get("reset_mask"))
         self._seed(seed, units)
         self._restart(units, j=j[units], belief=None if belief is None else belief[units])
-        return self._simulator.observe(self._observation), self._info(units)
+        return self._look(units)
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
         """Take an action in each environment. If one is bad, none moves."""
@@ -125,7 +127,7 @@ class TwoCompVectorEnv(Settings, VectorEnv):  # type: ignore[misc]
 
         final: dict[str, Any] = {}
         if self._clock < self._next_deadline:
-            truncated = np.zeros(self.num_envs, dtype=bool)
+            truncated = self._no_one.copy()
         else:
             truncated = self._deadlines <= self._clock
             if self.autoreset_mode is AutoresetMode.SAME_STEP:
@@ -133,9 +135,9 @@ class TwoCompVectorEnv(Settings, VectorEnv):  # type: ignore[misc]
                 self._restart(truncated)
             else:
                 self._ended = truncated.copy()
-        observations = simulator.observe(self._observation)
-        terminated = np.zeros(self.num_envs, dtype=bool)
-        return observations, rewards, terminated, truncated, self._info(self._everyone) | final
+        observations, info = self._look(self._everyone)
+        info.update(final)
+        return observations, rewards, self._no_one.copy(), truncated, info
 
     def action_masks(self) -> Bools:
         """Which of the four actions are allowed now, a row for each environment."""
@@ -189,20 +191,22 @@ class TwoCompVectorEnv(Settings, VectorEnv):  # type: ignore[misc]
             if units[unit]:
                 episode.start(self._simulator, unit)
 
-    def _info(self, units: Bools) -> dict[str, Any]:
-        """Gymnasium's layout: `_key` says for which environments `key` holds."""
-        info = {"action_mask": self.action_masks().view(np.int8), "_action_mask": units.copy()}
+    def _look(self, units: Bools) -> tuple[Floats, dict[str, Any]]:
+        """The observations and the info, whose `_key` says for which environments `key` holds."""
+        observations, masks = self._simulator.observe_with_masks(self._observation)
+        info: dict[str, Any] = {"action_mask": masks, "_action_mask": units.copy()}
         if self._reveal_state:
             info |= {"u2_state": self._simulator.u2.copy(), "_u2_state": units.copy()}
-        return info
+        return observations, info
 
     def _final_info(self, units: Bools) -> dict[str, Any]:
         final_obs = np.full(self.num_envs, None, dtype=object)
-        rows = self._simulator.observe(self._observation)[units]
+        observations, info = self._look(units)
+        rows = observations[units]
         final_obs[units] = np.fromiter(rows, dtype=object, count=len(rows))
         return {
             "final_obs": final_obs,
             "_final_obs": units.copy(),
-            "final_info": self._info(units),
+            "final_info": info,
             "_final_info": units.copy(),
         }

@@ -47,7 +47,7 @@ class BatchedVecEnv(VecEnv):
         self.envs = envs
         self._seed: int | None = None
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
-        self.metadata["render_fps"] = envs.metadata.get("render_fps")
+        self.metadata = envs.metadata | self.metadata
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Seed the batch as a whole at the next reset, so that no two seeds share a history."""
