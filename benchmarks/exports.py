@@ -1,0 +1,85 @@
+"""Check the exports against SARSOP: python benchmarks/exports.py PATH_TO_POMDPSOL
+
+SARSOP solves both exports of every built-in model for a moment. Its bounds and ours hold however
+briefly each ran, so they must overlap.
+"""
+
+import argparse
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+
+from solvers import solve
+from solvers.export import export_model
+from twocomp_cli._output import print_table, progress, say
+from twocomp_cli.terminal import friendly_errors
+from twocomp_env import model_names
+
+SUFFIXES = (".pomdp", ".pomdpx")
+# SARSOP prints six digits.
+PRINTED_PRECISION = 1e-5
+# Its own clock starts after it has read the file and made its first bounds.
+SECONDS_TO_START = 120
+PROGRESS_LINE = re.compile(r"^ *[\d.e+-]+ +\d+ +\d+ +(\S+) +(\S+) +\S+ +\d+ +\d+ *$", re.MULTILINE)
+
+
+def sarsop_bounds(pomdpsol: Path, file: Path, *, seconds: float) -> tuple[float, float]:
+    """SARSOP's lower and upper bounds on the cost."""
+    command = [pomdpsol, "--timeout", f"{seconds:g}", "--output", file.with_suffix(".policy"), file]
+    try:
+        result = subprocess.run(
+            command, capture_output=True, text=True, timeout=seconds + SECONDS_TO_START, check=False
+        )
+    except subprocess.TimeoutExpired:
+        raise ValueError(f"SARSOP did not stop on {file.name}") from None
+    lines = PROGRESS_LINE.findall(result.stdout)
+    if result.returncode or not lines:
+        raise ValueError(f"SARSOP failed on {file.name}: {(result.stdout + result.stderr)[-400:]}")
+    least_reward, most_reward = map(float, lines[-1])
+    return -most_reward, -least_reward
+
+
+def compare(name: str, pomdpsol: Path, folder: Path, *, seconds: float) -> tuple[list[str], bool]:
+    """A row of the table, and whether SARSOP's bounds overlap ours in both formats."""
+    ours = solve(name, time_limit=max(seconds, 1.0), keep_on_interrupt=False)
+    row, agree = [name, f"{ours.lower:.2f}..{ours.upper:.2f}"], True
+    for suffix in SUFFIXES:
+        file = folder / f"{name}{suffix}"
+        export_model(name, file, overwrite=True)
+        lower, upper = sarsop_bounds(pomdpsol, file, seconds=seconds)
+        overlap = max(lower, ours.lower) <= min(upper, ours.upper) * (1 + PRINTED_PRECISION)
+        row.append(f"{lower:.2f}..{upper:.2f}{'' if overlap else ' !'}")
+        agree &= overlap
+    return row, agree
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pomdpsol", type=Path, help="SARSOP's solver binary")
+    parser.add_argument("models", nargs="*", help="built-in names; by default all")
+    parser.add_argument("--seconds", type=float, default=0.2, help="SARSOP's time for each file")
+    arguments = parser.parse_args()
+    if not arguments.pomdpsol.is_file():
+        parser.error(f"{arguments.pomdpsol} is not a file")
+    if not arguments.seconds > 0:
+        parser.error("--seconds must be above 0, which SARSOP takes as no limit")
+
+    names = arguments.models or model_names()
+    results = []
+    with friendly_errors(), tempfile.TemporaryDirectory() as folder, progress("Solving") as update:
+        for name in names:
+            update(len(results), len(names), name)
+            results.append(
+                compare(name, arguments.pomdpsol.resolve(), Path(folder), seconds=arguments.seconds)
+            )
+    headers = ["model", "ours", *(f"SARSOP, {suffix}" for suffix in SUFFIXES)]
+    print_table(headers, (row for row, _ in results), align="lrrr")
+    agreeing = sum(agree for _, agree in results)
+    say(f"\nSARSOP's bounds overlap ours in both formats for {agreeing} of {len(names)} models.")
+    if agreeing < len(names):
+        raise SystemExit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,177 @@
+"""The exports are read back by strict parsers that share nothing with the writer."""
+
+import itertools
+import json
+import re
+from xml.dom import minidom
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+from solvers.export import export_model, to_pomdp, to_pomdpx
+from tests.random_models import models, random_model
+from twocomp_env import load_model, model_names
+from twocomp_env._simulator import Simulator
+
+
+def number(text):
+    assert re.fullmatch(r"-?\d+\.\d+", text), text
+    assert text != "-0.0"
+    return float(text)
+
+
+def read_pomdp(text):
+    """Discount, start[s], T[a, s, s'], O[a, s', o] and R[a, s]."""
+    assert text.isascii()
+    lines = [line.split(": ", 1) for line in text.splitlines() if not line.startswith("#")]
+    head = dict(lines[:6])
+    assert list(head) == ["discount", "values", "states", "actions", "observations", "start"]
+    assert head["values"] == "reward"
+    states, actions = int(head["states"]), int(head["actions"])
+    shapes = {"T": (states, states), "O": (states, int(head["observations"])), "R": (states,)}
+    tables = {key: np.zeros((actions, *shape)) for key, shape in shapes.items()}
+    for key, rest in lines[6:]:
+        position, value = rest.rsplit(" ", 1)
+        position = position.removesuffix(" : * : *") if key == "R" else position
+        tables[key][tuple(map(int, position.split(" : ")))] = number(value)
+    start = np.array([number(word) for word in head["start"].split()])
+    return number(head["discount"]), start, *tables.values()
+
+
+def read_pomdpx(text):
+    """The same, with the variables flattened and U1 joined to the observation."""
+    assert text.startswith("<?xml")
+    document = minidom.parseString(text)
+
+    def words(element, tag):
+        return element.getElementsByTagName(tag)[0].firstChild.data.split()
+
+    assert words(document, "Description")
+    names, observed = {}, []
+    for enumeration in document.getElementsByTagName("ValueEnum"):
+        variable = enumeration.parentNode
+        for attribute in ("vname", "vnamePrev", "vnameCurr"):
+            names[variable.getAttribute(attribute)] = enumeration.firstChild.data.split()
+        if variable.getAttribute("fullyObs") == "true":
+            observed.append(variable.getAttribute("vnameCurr"))
+    assert observed == ["u1_1"]
+
+    tables, axes = {}, {}
+    letters = {"action": "a", "u1_0": "j", "u2_0": "i", "u1_1": "k", "u2_1": "l", "signal": "z"}
+    for tag, content in (("CondProb", "ProbTable"), ("Func", "ValueTable")):
+        for function in document.getElementsByTagName(tag):
+            (own,) = words(function, "Var")
+            scope = [name for name in [*words(function, "Parent"), own] if name in letters]
+            table = np.full([len(names[name]) for name in scope], np.nan)
+            for entry in function.getElementsByTagName("Entry"):
+                position = tuple(
+                    slice(None) if word == "-" else names[name].index(word)
+                    for name, word in zip(scope, words(entry, "Instance"), strict=True)
+                )
+                values = [number(word) for word in words(entry, content)]
+                table[position] = np.reshape(values, table[position].shape)
+            tables[own], axes[own] = table, "".join(letters[name] for name in scope)
+
+    def joined(first, second, order):
+        return np.einsum(f"{axes[first]},{axes[second]}->{order}", tables[first], tables[second])
+
+    tables["seen"], axes["seen"] = np.eye(len(names["u1_1"])), "km"
+    start = joined("u1_0", "u2_0", "ji").ravel()
+    assert axes["reward"] == "aji"
+    return (
+        number(*words(document, "Discount")),
+        start,
+        joined("u1_1", "u2_1", "ajikl").reshape(4, start.size, -1),
+        joined("seen", "signal", "aklmz").reshape(4, start.size, -1),
+        tables["reward"].reshape(4, -1),
+    )
+
+
+def assert_is_the_model(model):
+    size, slots = model.u2_states, model.signals + 1
+    states = model.u1_states * size
+    moves, readings = np.zeros((4, states, states)), np.zeros((4, states, model.u1_states * slots))
+    rewards = np.zeros((4, states))
+    for a, j, i in itertools.product(range(4), range(model.u1_states), range(size)):
+        new_u1, new_u2 = a in (1, 3) or j == model.u1_states - 1, a in (2, 3)
+        u1 = np.eye(model.u1_states)[0] if new_u1 else model.u1_transition[j]
+        u2 = np.eye(size)[0] if new_u2 else model.u2_transition[j, i]
+        signal = np.eye(slots)[-1] if new_u2 else [*model.signal[i], 0]
+        moves[a, j * size + i] = np.kron(u1, u2)
+        readings[a, j * size + i, j * slots : (j + 1) * slots] = signal
+        rewards[a, j * size + i] = -(
+            model.u1_operating_cost[j]
+            + model.u2_operating_cost[i]
+            + model.setup_cost * (new_u1 or new_u2)
+            + model.u1_replacement_cost * new_u1
+            + model.u2_replacement_cost * new_u2
+        )
+    expected = (model.discount, np.eye(states)[0], moves, readings, rewards)
+    for found in (read_pomdp(to_pomdp(model)), read_pomdpx(to_pomdpx(model))):
+        for table, wanted in zip(found, expected, strict=True):
+            np.testing.assert_allclose(table, wanted, rtol=1e-15)
+        for table in found[1:4]:
+            np.testing.assert_allclose(table.sum(axis=-1), 1, rtol=1e-14)
+
+
+@given(models())
+def test_both_formats_hold_a_random_model(model):
+    assert_is_the_model(model)
+
+
+@pytest.mark.parametrize("name", [*model_names()[:8], "grid-222222"])
+def test_both_formats_hold_a_built_in_model(name):
+    assert_is_the_model(load_model(name))
+
+
+def test_extreme_numbers_are_written_plainly():
+    free = {"u1_operating_cost": [0, 0, 1e100], "u2_operating_cost": [0, 1e-30], "setup_cost": 0}
+    assert_is_the_model(random_model(0, signal=[[1, 1e-200], [1e-7, 1 - 1e-7]], **free))
+
+
+@pytest.mark.parametrize(("write", "read"), [(to_pomdp, read_pomdp), (to_pomdpx, read_pomdpx)])
+def test_a_policy_has_the_same_value_in_the_file_as_in_the_environment(write, read):
+    model = random_model(2, 3, 3, 2, wear=True, discount=0.8)
+    by_j_and_signal = np.array([[0, 2, 0], [1, 3, 0], [0, 2, 0]])
+    discount, start, moves, readings, rewards = read(write(model))
+    # A Markov chain over pairs of a state and the action that is about to be taken in it.
+    chain = np.einsum("ast,ato,ob->asbt", moves, readings, np.eye(4)[by_j_and_signal.ravel()])
+    values = np.linalg.solve(np.eye(36) - discount * chain.reshape(36, 36), rewards.ravel())
+    exact = -values.reshape(4, 9)[by_j_and_signal[0, -1]] @ start
+
+    systems = Simulator(model, 20_000, seed=0)
+    costs = sum(
+        discount**t * systems.step(by_j_and_signal[systems.u1, systems.signal]) for t in range(60)
+    )
+    assert costs.mean() == pytest.approx(exact, abs=4 * costs.std() / len(costs) ** 0.5)
+
+
+@pytest.mark.parametrize("name", ["large.pomdp", "large.pomdpx"])
+def test_a_model_that_would_make_a_huge_file_is_refused(tmp_path, monkeypatch, name):
+    monkeypatch.setattr("solvers.export._MAX_NUMBERS", 1000)
+    with pytest.raises(ValueError, match="limit is 1,000"):
+        export_model("turbine", tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("name", "write"), [("m.pomdp", to_pomdp), ("new/M.POMDPX", to_pomdpx)])
+def test_the_command_writes_the_format_that_the_name_asks_for(twocomp, tmp_path, name, write):
+    out = tmp_path / name
+    assert twocomp("export", "shaft", "--out", out).status == 0
+    refused = twocomp("export", "base", "--out", out)
+    assert (refused.status, "exists already" in refused.err) == (2, True)
+    assert out.read_bytes() == write("shaft").encode()
+    report = json.loads(twocomp("export", "base", "--out", out, "--overwrite", "--json").out)
+    assert report == {"path": str(out), "format": out.suffix[1:].lower()}
+    assert out.read_bytes() == write("base").encode()
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "message"),
+    [("base", "m.xml", ".pomdp or .pomdpx"), ("bse", "m.pomdp", "base")],
+)
+def test_the_command_refuses_bad_input(twocomp, tmp_path, model, name, message):
+    outcome = twocomp("export", model, "--out", tmp_path / name)
+    assert (outcome.status, message in outcome.err) == (2, True)
+    assert not list(tmp_path.iterdir())
