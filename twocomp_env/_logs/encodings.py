@@ -18,7 +18,8 @@ _CODE_PAGES = [
 ]
 # In Western text, letters with accents stand among plain ones and symbols stand apart.
 _NOT_WESTERN = re.compile(
-    r"[^\0-\x7f\xa0]{4}|(?<![A-Za-z])[À-ÿ]{2,}(?![A-Za-z])|[^\W\d][£¥³¹¿¡][^\W\d]"
+    r"[^\0-\x7f\xa0]{4}|(?<![A-Za-z])[À-ÿ]{2,}(?![A-Za-z])|[£¥¹][^\W\d]|[^\W\d][³¿¡][^\W\d]"
+    "|[\u0192\u2020\u2021\u02c6\u2039\u203a\u02dc\u0178¤¦¨¬¯\xb8¶]"
 )
 
 

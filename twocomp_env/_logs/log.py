@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -48,9 +49,9 @@ class Conventions:
     date_order: str | None = None
 
     @classmethod
-    def of(cls, model: Model) -> Conventions:
-        """The conventions that a model remembers."""
-        return cls(**{field.name: getattr(model, field.name) for field in dataclasses.fields(cls)})
+    def of(cls, document: Mapping[str, Any]) -> Conventions:
+        """The conventions among the fields of a model, or the keys of a cost file."""
+        return cls(**{field.name: document.get(field.name) for field in dataclasses.fields(cls)})
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -110,11 +111,23 @@ class Log:
 
         return pd.DataFrame(dict(zip(COLUMNS, columns_of(self, 0, len(self)), strict=True)))
 
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def save(
+        self,
+        path: PathLike,
+        *,
+        overwrite: bool = False,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> None:
         """Write a .csv, .tsv or .xlsx file. One that exists is kept unless `overwrite` is true."""
         from twocomp_env._logs.writing import write_log
 
-        write_log(self, path, overwrite=overwrite)
+        write_log(self, path, overwrite=overwrite, progress=progress or (lambda done, total: None))
+
+
+def check_is_log(log: object) -> None:
+    """Refuse a path or a DataFrame that has not been through `read_log`."""
+    if not isinstance(log, Log):
+        raise ValueError(f"log is a {type(log).__name__}, expected what read_log returns")
 
 
 def unit_at(log: Log, position: int) -> int:
@@ -145,6 +158,7 @@ def period_text(period: Any) -> str:
 
 def in_terms_of(log: Log, model: Model) -> Log:
     """The log with its states and signals numbered as the model numbers them."""
+    check_is_log(log)
     changes: dict[str, Any] = {}
     for column, size in (("u1", "u1_states"), ("signal", "signals")):
         values, count = getattr(log, column), getattr(model, size)
@@ -162,4 +176,4 @@ def in_terms_of(log: Log, model: Model) -> Log:
                 f"row {log.row[position]}, column {column!r}: {names[values[position]]!r} is "
                 f"not in the model, which has {', '.join(numbers)}"
             )
-    return dataclasses.replace(log, conventions=Conventions.of(model), **changes)
+    return dataclasses.replace(log, conventions=Conventions.of(vars(model)), **changes)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from twocomp_env._extras import require_extra
-from twocomp_env._inputs import whole_number
 from twocomp_env._loading import ModelLike, load_model
 from twocomp_env._logs.calendar import check_calendar
+from twocomp_env._logs.costs import read_costs
 from twocomp_env._logs.dates import read_periods
 from twocomp_env._logs.delimited import read_delimited
 from twocomp_env._logs.doubts import warn_of_histories, warn_of_unseen
@@ -38,12 +38,11 @@ def read_log(
     source: Any,
     *,
     model: ModelLike | None = None,
+    costs: ModelLike | None = None,
     columns: Mapping[str, str] | None = None,
     u1_labels: Labels = None,
     signal_labels: Labels = None,
     action_labels: Labels = None,
-    u1_states: int | None = None,
-    signals: int | None = None,
     period_length: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
@@ -55,12 +54,11 @@ def read_log(
     Args:
         source: The path of a CSV, TSV or xlsx file, or a pandas DataFrame.
         model: Read the log for this model: with its sizes, and the settings that it remembers.
+        costs: Read it for a fit with these costs: with their U1 states, and any such settings.
         columns: Other names for the columns, such as `{"unit": "Machine"}`.
         u1_labels: What the log calls U1's states, from new to failed.
         signal_labels: What it calls the signals, in order.
         action_labels: What it calls doing nothing, and replacing U1, U2 and both.
-        u1_states: How many states U1 has, if the log may not show the last.
-        signals: The same for the signals.
         period_length: Such as "7 days". By default, the usual time between a log's dates.
         date_order: "day-first" or "month-first", for dates that do not show which.
         encoding: A text file's code page, if the one detected is wrong.
@@ -73,19 +71,20 @@ def read_log(
     """
     require_extra("logs", "reading a log")
     check_calendar(period_length, date_order)
-    known = Conventions()
-    if model is not None:
-        model = load_model(model)
-        known, u1_states, signals = Conventions.of(model), model.u1_states, model.signals
-    counts = {"u1": u1_states, "signal": signals, "action": 4}
+    model = None if model is None else load_model(model)
+    document = vars(model) if model else {} if costs is None else read_costs(costs)
+    known = Conventions.of(document)
+    counts = {
+        "u1": len(document.get("u1_operating_cost", ())) or None,
+        "signal": model.signals if model else None,
+        "action": 4,
+    }
     settings: dict[str, Any] = {
         "period_length": period_length or known.period_length,
         "date_order": date_order or known.date_order,
     }
     for name, labels in zip(counts, (u1_labels, signal_labels, action_labels), strict=True):
         key = f"{name}_labels"
-        if counts[name] is not None:
-            whole_number(f"the number of {name} values", counts[name], least=1, most=_MOST[name])
         labels = getattr(known, key) if labels is None else labels
         if labels is not None:
             settings[key] = checked_labels(key, labels, count=counts[name], most=_MOST[name])

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,17 +40,19 @@ def check_destination(path: PathLike, rows: int, *, overwrite: bool) -> None:
     check_writable(path, overwrite=overwrite)
 
 
-def write_log(log: Log, path: PathLike, *, overwrite: bool) -> None:
+def write_log(
+    log: Log, path: PathLike, *, overwrite: bool, progress: Callable[[int, int], None]
+) -> None:
     """Write the five columns under their usual names."""
     check_destination(path, len(log), overwrite=overwrite)
     suffix = Path(path).suffix.lower()
     with atomic_path(path, overwrite=overwrite) as scratch:
         if suffix == ".xlsx":
-            _write_workbook(log, scratch)
+            _write_workbook(_rows(log, progress, guard=False), scratch)
             return
         with scratch.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, delimiter=_DELIMITERS[suffix], lineterminator="\n")
-            writer.writerows(_rows(log))
+            writer.writerows(_rows(log, progress, guard=True))
 
 
 def columns_of(log: Log, start: int, stop: int, *, guard: bool = False) -> list[Any]:
@@ -71,16 +73,19 @@ def columns_of(log: Log, start: int, stop: int, *, guard: bool = False) -> list[
     ]
 
 
-def _rows(log: Log, *, guard: bool = True) -> Iterator[Sequence[Any]]:
+def _rows(
+    log: Log, progress: Callable[[int, int], None], *, guard: bool
+) -> Iterator[Sequence[Any]]:
     yield COLUMNS
     for start in range(0, len(log), _ROWS_AT_ONCE):
         stop = min(start + _ROWS_AT_ONCE, len(log))
         unit, period, *rest = columns_of(log, start, stop, guard=guard)
         periods = map(period_text, period) if period.dtype.kind == "M" else period.tolist()
         yield from zip(unit, periods, *rest, strict=True)
+        progress(stop, len(log))
 
 
-def _write_workbook(log: Log, path: Path) -> None:
+def _write_workbook(rows: Iterator[Sequence[Any]], path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -93,6 +98,6 @@ def _write_workbook(log: Log, path: Path) -> None:
         cell.data_type = "s"
         return cell
 
-    for row in _rows(log, guard=False):
+    for row in rows:
         sheet.append([text_cell(value) if isinstance(value, str) else value for value in row])
     workbook.save(path)

@@ -1,5 +1,6 @@
 """From an inspection log to a model: reading, simulating and fitting logs."""
 
+from twocomp_env._logs.costs import read_costs
 from twocomp_env._logs.log import Log, LogError, LogWarning
 from twocomp_env._logs.reading import read_log
 from twocomp_env.estimation._bootstrap import Uncertainty, bootstrap
@@ -19,6 +20,7 @@ __all__ = [
     "bootstrap",
     "fit",
     "posteriors",
+    "read_costs",
     "read_log",
     "signal_log_likelihood",
     "simulate_log",

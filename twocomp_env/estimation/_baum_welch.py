@@ -20,6 +20,18 @@ _CRAWL = 1e-3
 _TOLERANCE = 1e-6
 # A probability of 0 has no gradient, and so could never rise again.
 _NUDGE = 1e-5
+# Signals that rise with wear; signals as they change with age; any at all; and the best fit's
+# signals with two states exchanged, since most false peaks have the states in the wrong order.
+_KINDS_OF_START = (
+    "rising",
+    "by age",
+    "random",
+    "exchanged",
+    "by age",
+    "exchanged",
+    "random",
+    "exchanged",
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -134,26 +146,37 @@ def allowed_moves(size: int, structure: str) -> Bools:
 
 
 def starting_point(
-    histories: Histories, size: int, structure: str, number: int, rng: np.random.Generator
+    histories: Histories, size: int, structure: str, earlier: list[Climb], rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Random matrices. Every other start expects higher signals from more worn states."""
-    orderly = number % 2 == 0
+    """Random matrices, of each kind in turn."""
+    kind = _KINDS_OF_START[len(earlier) % len(_KINDS_OF_START)]
     states = np.arange(size)
     # Wear at a pace that suits the histories: from too fast a one, only the last state is seen.
     pace = min(size / histories.mean_life * 2 ** rng.uniform(-1, 2), rng.uniform(0.3, 0.6))
-    if structure == "free" and not orderly:
+    if structure == "free" and kind == "random":
         pace = rng.uniform(0.1, 0.9)
     distance = states - states[:, np.newaxis]
     moves = rng.uniform(0.5, 1.5, (size, size)) * allowed_moves(size, structure) * (distance != 0)
-    if orderly:
+    if kind != "random":
         moves *= 0.4 ** np.abs(distance) * np.where(distance < 0, 0.2, 1)
     transition = pace * proportions(moves, np.eye(size)) + (1 - pace) * np.eye(size)
+    u2_transition = np.tile(transition, (histories.u1_states, 1, 1))
 
-    signal = rng.gamma(20 if orderly else 2, size=(size, histories.signals))
-    if orderly:
+    signal = rng.gamma(2 if kind == "random" else 20, size=(size, histories.signals))
+    if kind == "rising":
         tilt = np.outer(np.linspace(-1, 1, size), np.linspace(-1, 1, histories.signals))
         signal *= np.exp(rng.uniform(0.5, 2) * tilt)
-    return np.tile(transition, (histories.u1_states, 1, 1)), proportions(signal, signal)
+    elif kind == "exchanged" and size > 2:
+        best = max(earlier, key=lambda climb: climb.trace[-1]).best
+        first = 1 + len(earlier) // 2 % (size - 2)
+        states[[first, first + 1]] = first + 1, first
+        signal *= best.signal[states] + 0.02
+    elif kind != "random":
+        # With a sensor that says nothing, a pass counts the signals at the ages of each state.
+        counts = histories.expect(u2_transition, np.ones_like(signal)).readings + 1
+        by_age, overall = (proportions(each, each) for each in (counts, counts.sum(axis=0)))
+        signal *= overall * (by_age / overall) ** rng.uniform(1, 3)
+    return u2_transition, proportions(signal, signal)
 
 
 def _counts(expected: Expectation) -> tuple[Floats, Floats]:

@@ -14,8 +14,6 @@ from twocomp_env.estimation._fit import MAX_ITERATIONS, Progress, count_u1_moves
 from twocomp_env.estimation._histories import Histories, Steps
 from twocomp_env.estimation._results import Fit, Matrices, row_name
 
-MIN_RESAMPLES = 20
-MAX_RESAMPLES = 10_000
 _TAIL = 0.025
 _NORMAL_QUANTILE = 1.959964
 # With fewer units than this, their resamples are too much alike.
@@ -53,7 +51,7 @@ def bootstrap(
     for the row's counts: no resample can show an event that the log never saw. An undetermined
     row gets 0 to 1, and is drawn at random in each resample.
     """
-    whole_number("resamples", resamples, least=MIN_RESAMPLES, most=MAX_RESAMPLES)
+    check_resamples(resamples)
     rng = np.random.default_rng(whole_number("seed", seed, least=0))
     log = fit.log
     by_unit = len(log.units) >= _ENOUGH_UNITS
@@ -86,6 +84,11 @@ def bootstrap(
     ends = map(_intervals, zip(*draws, strict=True), fit.matrices, fit.counts, allowed, unknown)
     lower, upper = (Matrices(*side) for side in zip(*ends, strict=True))
     return Uncertainty(lower, upper, tuple(draws), "units" if by_unit else "lives of U2")
+
+
+def check_resamples(resamples: int) -> None:
+    """Refuse too few resamples to show their tails, or more than are of any use."""
+    whole_number("resamples", resamples, least=20, most=10_000)
 
 
 class _Resampler:

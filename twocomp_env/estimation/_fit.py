@@ -9,7 +9,7 @@ import numpy as np
 
 from twocomp_env._arrays import Floats, Ints
 from twocomp_env._inputs import whole_number
-from twocomp_env._logs.log import UNREAD, Log, LogError, u1_is_new
+from twocomp_env._logs.log import UNREAD, Log, LogError, check_is_log, u1_is_new
 from twocomp_env._model import MATRIX_KEYS
 from twocomp_env._observations import check_choice
 from twocomp_env._validation import MAX_SIZE, MAX_U2_STATES
@@ -50,8 +50,7 @@ def fit(
         max_iterations: The most passes over the log that one start may make.
         progress: Called with the starts done, the starts in all, and a line of detail.
     """
-    if not isinstance(log, Log):
-        raise ValueError(f"log is a {type(log).__name__}, expected what read_log returns")
+    check_is_log(log)
     sizes = check_options(hidden_states, structure, seed, starts, max_iterations)
     if log.u1_states * sizes[-1] ** 2 * log.signals > MAX_SIZE:
         raise ValueError(
@@ -74,15 +73,11 @@ def fit(
     fits = []
     for size in sizes:
         rng = np.random.default_rng(seed)
-        climbs = [
-            Climb(
-                histories,
-                starting_point(histories, size, structure, number, rng),
-                max_iterations=max_iterations,
-                report=functools.partial(report, size, number),
-            )
-            for number in range(starts)
-        ]
+        climbs: list[Climb] = []
+        for number in range(starts):
+            start = starting_point(histories, size, structure, climbs, rng)
+            reporter = functools.partial(report, size, number)
+            climbs.append(Climb(histories, start, max_iterations=max_iterations, report=reporter))
         fits.append(_summary(log, histories, climbs, structure))
         scores = [each.bic[each.hidden_states] for each in fits]
         if len(scores) - np.argmin(scores) > 2:

@@ -8,9 +8,9 @@ from twocomp_env._arrays import Floats
 from twocomp_env._documents import format_document
 from twocomp_env._files import PathLike, write_text
 from twocomp_env._loading import ModelLike
+from twocomp_env._logs.costs import read_costs, unfilled_costs
 from twocomp_env._logs.log import Log
 from twocomp_env._model import COST_KEYS, FORMAT, MATRIX_KEYS, Model, model_from_dict
-from twocomp_env.estimation._costs import read_costs, unfilled_costs
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

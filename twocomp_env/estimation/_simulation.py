@@ -61,7 +61,7 @@ def simulate_log(
         u1_states=model.u1_states,
         signals=model.signals,
         conventions=dataclasses.replace(
-            Conventions.of(model), column_names=None, period_length=None, date_order=None
+            Conventions.of(vars(model)), column_names=None, period_length=None, date_order=None
         ),
     )
 
