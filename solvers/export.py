@@ -4,7 +4,7 @@ Those solvers maximise, so rewards are costs negated. They forbid no action, so 
 0 is a copy of 1, and 2 of 3, as in the environment.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -107,9 +107,7 @@ def to_pomdpx(model: ModelLike) -> str:
             entry = _add(parameter, "Entry")
             instance = [axis[index] for axis, index in zip(axes, position, strict=True)]
             _add(entry, "Instance", " ".join(instance if is_reward else [*instance, "-"]))
-            _add(
-                entry, "ValueTable" if is_reward else "ProbTable", _numbers(numbers[position].flat)
-            )
+            _add(entry, "ValueTable" if is_reward else "ProbTable", _numbers(numbers[position]))
 
     start = _add(root, "InitialStateBelief")
     table(start, "u1_0", "", _certain(0, len(u1)))
@@ -164,13 +162,13 @@ def _possible(chances: Floats) -> Iterator[tuple[int, str]]:
     return ((int(index), _number(chances[index])) for index in np.flatnonzero(chances))
 
 
-def _number(value: float) -> str:
+def _number(value: float | np.floating) -> str:
     """Every digit that matters, with one on each side of the point, no exponent and no -0.0."""
     return np.format_float_positional(value + 0.0, trim="0")
 
 
-def _numbers(values: Iterable[float]) -> str:
-    return " ".join(map(_number, values))
+def _numbers(values: Floats) -> str:
+    return " ".join(map(_number, values.flat))
 
 
 def _add(
