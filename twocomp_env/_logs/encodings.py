@@ -11,14 +11,14 @@ from twocomp_env._logs.table import option
 
 _PIECE = 2**22
 _ENOUGH_WORDS = 2000
-_WORD = re.compile(rb"[^\0-\x1f,;|\"\x80-\xff]{0,30}[\x80-\xff][^\0-\x1f,;|\"]{0,200}")
-_CODE_PAGES = [
-    *(f"cp{number}" for number in range(1250, 1259)),
+_WORD = re.compile(rb"[^\0-\x1f,;\"\x80-\xff]{0,30}[\x80-\xff][^\0-\x1f,;\"]{0,200}")
+_OTHER_CODE_PAGES = [
+    *(f"cp{number}" for number in (1250, 1251, *range(1253, 1259))),
     *("cp874", "cp932", "gbk", "cp949", "cp950"),
 ]
 # In Western text, letters with accents stand among plain ones and symbols stand apart.
 _NOT_WESTERN = re.compile(
-    r"[^\0-\x7f\xa0]{4}|(?<![A-Za-z])[À-ÿ]{2,}(?![A-Za-z])|[£¥¹][^\W\d]|[^\W\d][³¿¡][^\W\d]"
+    r"[^\0-\x7f\xa0]{4}|(?<![A-Za-z])[À-ÿ]{3}(?![A-Za-z])|[£¥¹][^\W\d]|[^\W\d][³¿¡][^\W\d]"
     "|[\u0192\u2020\u2021\u02c6\u2039\u203a\u02dc\u0178¤¦¨¬¯\xb8¶]"
 )
 
@@ -69,7 +69,7 @@ def _code_page(sample: bytes) -> str:
     with contextlib.suppress(UnicodeDecodeError):
         if not _NOT_WESTERN.search(sample.decode("cp1252")):
             return "cp1252"
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    best = from_bytes(sample, cp_isolation=_OTHER_CODE_PAGES).best()
     if best is None:
         raise LogError(
             "the file is not UTF-8, and its code page is unclear; save it as CSV UTF-8, "

@@ -23,6 +23,8 @@ _MAX_ROWS = 100_000
 _ENOUGH_DRAWS = 200
 # A resample's peak is half a unit of log-likelihood away for each parameter.
 _TOLERANCE = 0.01
+# A peak this far below the best in log-likelihood is hardly ever the best in a resample.
+_RIVALRY = 20
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -101,18 +103,19 @@ class _Resampler:
         self._first_lives = np.searchsorted(self._starts, edges)
         self._groups = len(edges) - 1
         self._drawn = min(self._groups, max(_ENOUGH_DRAWS, self._groups * _MAX_ROWS // len(log)))
-        # Starting near the fit keeps each hidden state's meaning, and off 0 lets an entry rise.
-        u2_transition, signal = fit.u2_transition + 1e-4 * allowed, fit.signal + 1e-4
-        self._start = proportions(u2_transition, u2_transition), proportions(signal, signal)
+        self._peaks = _rival_peaks(fit, allowed)
 
     def draw(self, rng: np.random.Generator) -> Matrices:
         fit = self._fit
         groups = np.sort(rng.integers(self._groups, size=self._drawn))
         lives = _members(self._first_lives, groups)
         histories = Histories(self._steps, self._starts[lives], self._stops[lives])
+        start = self._peaks[0]
+        if len(self._peaks) > 1:
+            start = max(self._peaks, key=lambda peak: histories.expect(*peak).log_likelihood)
         best = Climb(
             histories,
-            self._start,
+            start,
             max_iterations=MAX_ITERATIONS,
             plain_iterations=2,
             tolerance=_TOLERANCE,
@@ -127,6 +130,21 @@ class _Resampler:
                 for whole, part in zip(fit.matrices, drawn, strict=True)
             )
         )
+
+
+def _rival_peaks(fit: Fit, allowed: Bools) -> list[tuple[Floats, Floats]]:
+    """Starting points for the resamples: the fit, and other peaks that a resample might prefer.
+
+    Starting near one keeps each hidden state's meaning, and starting off 0 lets an entry rise.
+    """
+    peaks, last = [], math.inf
+    for start in sorted(fit.starts, key=lambda start: -start.log_likelihoods[-1]):
+        height = start.log_likelihoods[-1]
+        if fit.signal_log_likelihood - _RIVALRY < height < last - _TOLERANCE:
+            u2_transition, signal = start.u2_transition + 1e-4 * allowed, start.signal + 1e-4
+            peaks.append((proportions(u2_transition, u2_transition), proportions(signal, signal)))
+            last = height
+    return peaks
 
 
 def _members(edges: Ints, groups: Ints) -> Ints:

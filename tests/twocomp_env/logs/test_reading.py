@@ -226,7 +226,7 @@ def test_a_doubt_is_a_warning(read, data, message):
     [
         ("Kühlpumpe", "cp1252"),
         ("générateur", "cp1252"),
-        ("Насос охлаждения", "cp1251"),
+        ("Двигатель", "cp1251"),
         ("冷却ポンプ", "cp932"),
     ],
 )

@@ -1,0 +1,110 @@
+"""What it costs to act on estimates rather than on the truth."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers import FilteringAgent, Score, Solution, solve
+from solvers._control import control_for
+from solvers.advice._advice import solution_for
+from twocomp_env import ModelLike, load_model
+from twocomp_env._inputs import whole_number
+from twocomp_env._rollout import rollout
+from twocomp_env.estimation import Uncertainty
+
+_EPISODES = 256
+_SECONDS_EACH = 1.5
+_MOST_PERIODS = 1000
+
+
+@dataclasses.dataclass(frozen=True)
+class UncertaintyCost:
+    """How far above the optimum the fitted policy lies, in each of some resampled models.
+
+    Attributes:
+        gaps_percent: For each model, the policy's cost over the best found for it, in percent.
+        error_percent: How much a gap may typically be off, in percentage points, because its
+            model was simulated and solved only briefly.
+    """
+
+    gaps_percent: tuple[float, ...]
+    error_percent: float
+
+    @property
+    def mean_percent(self) -> float:
+        """The mean gap."""
+        return float(np.mean(self.gaps_percent))
+
+    @property
+    def high_percent(self) -> float:
+        """The gap that nine models in ten stay within."""
+        return float(np.quantile(self.gaps_percent, 0.9))
+
+
+def cost_of_uncertainty(
+    model: ModelLike,
+    uncertainty: Uncertainty,
+    *,
+    models: int | None = None,
+    seed: int = 0,
+    solution: Solution | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> UncertaintyCost:
+    """Run the fitted model's policy, with its own filter, as if each resample were the truth.
+
+    Args:
+        model: The fitted model, from `Fit.to_model`.
+        uncertainty: From `bootstrap`, for the same fit.
+        models: How many of its resamples to use: by default 20, or 8 with more than two hidden
+            states. Each is solved for at most 1.5 seconds.
+        seed: Of the simulations.
+        solution: The fitted model's solution. Without one, it is solved for at most five seconds.
+        progress: Called with the models done and the models in all.
+    """
+    model = load_model(model)
+    quick = model.u2_states <= 2
+    models = (20 if quick else 8) if models is None else models
+    resamples = uncertainty.resamples[: whole_number("models", models, least=1)]
+    truths = [model.replace(**resample.to_dict()) for resample in resamples]
+    agent = FilteringAgent(solution_for(model, solution).policy, model)
+    gaps, errors = [], []
+    for number, truth in enumerate(truths):
+        best = solve(
+            truth,
+            tolerance=1e-6 if quick else 2e-3,
+            time_limit=_SECONDS_EACH,
+            cache=False,
+            keep_on_interrupt=False,
+        )
+        result = _brief_score(agent, best, seed + number)
+        low, high = result.gap_interval
+        gaps.append(max(result.gap_percent, 0.0))
+        errors.append(max(high - result.gap_percent, result.gap_percent - low))
+        if progress:
+            progress(number + 1, len(truths))
+    return UncertaintyCost(tuple(gaps), float(np.median(errors)))
+
+
+def _brief_score(agent: FilteringAgent, best: Solution, seed: int) -> Score:
+    """`score`'s estimate, in a time that does not grow as the discount nears 1.
+
+    The run ends where the discount reaches 1%, or at the cap. Replacements keep renewing the
+    system, so later periods are taken to lose as much as those of the run's second half.
+    """
+    discount = best.model.discount
+    periods = min(2 + math.ceil(math.log(0.01) / math.log(discount)), _MOST_PERIODS)
+    weights = discount ** np.arange(periods)
+    late = weights[periods // 2 :]
+    late += discount**periods / (1 - discount) / len(late)
+    control = control_for(best)
+    steps = rollout(agent, best.model, agent.observation, _EPISODES, periods, seed)
+    regrets = weights @ np.array([control.regret(*step) for step in steps])
+    return Score(
+        cost=float(control.start + regrets.mean()),
+        stderr=float(regrets.std(ddof=1)) / math.sqrt(_EPISODES),
+        lower=best.lower,
+        upper=best.upper,
+        episodes=_EPISODES,
+    )
