@@ -76,10 +76,11 @@ class Simulator:
             table = thresholds(self.belief[chosen])
             _step.draw_hidden(self.u2, self.streams, np.arange(self.count)[chosen], table)
 
-    def step(self, actions: Any, *, realized: bool = False) -> Floats:
+    def step(self, actions: Any, *, realized: bool = False, sign: float = 1.0) -> Floats:
         """Advance a period and return its costs, with U2's averaged over the belief by default.
 
         A failed U1 is replaced whatever the action. A bad action raises, and nothing moves.
+        A `sign` of -1 gives rewards.
         """
         array = np.asarray(actions)
         if array.shape != (self.count,):
@@ -87,7 +88,7 @@ class Simulator:
         costs = np.empty(self.count)
         advance = _step.advancer(self._variant)
         if array.dtype.kind not in "iu" or not advance(
-            self._state, np.ascontiguousarray(array, _INT64), realized, costs
+            self._state, np.ascontiguousarray(array, _INT64), realized, sign, costs
         ):
             # This names the first bad action.
             indices("actions", array, below=len(ACTION_NAMES))

@@ -80,7 +80,9 @@ def _outcome(table: Floats, row: int, number: float, small: bool) -> int:
 
 
 @inlined
-def _advance(fixed: int, state: State, actions: Ints, realized: bool, costs: Floats) -> bool:
+def _advance(
+    fixed: int, state: State, actions: Ints, realized: bool, sign: float, costs: Floats
+) -> bool:
     tables, u1, u2, signals_read, streams, beliefs = state
     every_bit = 0
     for unit in range(len(costs)):
@@ -119,7 +121,7 @@ def _advance(fixed: int, state: State, actions: Ints, realized: bool, costs: Flo
             expected += beliefs[unit, k] * u2_costs[k, 0]
         actual = _entry(u2_costs, i, 0, small)
         running = _entry(u1_costs, j, 0, small) + (actual if realized else expected)
-        costs[unit] = running + _entry(action_costs, action, 0, small)
+        costs[unit] = sign * (running + _entry(action_costs, action, 0, small))
 
         worn = _outcome(u1_thresholds, j, u1_draw, small)
         u1[unit] = 0 if action & REPLACE_U1 else worn
@@ -170,10 +172,10 @@ def _observe(fixed: int, state: State, mode: int, zeros: Floats) -> None:
 def advancer(fixed: int) -> Callable[..., bool]:
     """A kernel that advances every system; on a bad action it moves none, and returns false."""
 
-    def advance(state: State, actions: Ints, realized: bool, costs: Floats) -> bool:
-        return _advance(fixed, state, actions, realized, costs)
+    def advance(state: State, actions: Ints, realized: bool, sign: float, costs: Floats) -> bool:
+        return _advance(fixed, state, actions, realized, sign, costs)
 
-    return entry_point(advance, f"({_STATE}, i8[::1], b1, f8[::1])", variant=fixed, nogil=True)
+    return entry_point(advance, f"({_STATE}, i8[::1], b1, f8, f8[::1])", variant=fixed, nogil=True)
 
 
 @functools.cache
@@ -199,7 +201,7 @@ def single_stepper() -> Callable[..., tuple[float, int]]:
         state: State, realized: bool, mode: int, action: int, zeros: Floats
     ) -> tuple[float, int]:
         cost = on_stack(1, (1,))
-        _advance(GENERAL, state, (action,), realized, cost)
+        _advance(GENERAL, state, (action,), realized, 1.0, cost)
         _observe(GENERAL, state, mode, zeros)
         return cost[0], state[1][0]
 

@@ -107,25 +107,11 @@ class TwoCompVectorEnv(Settings, VectorEnv):
         """Take an action in each environment. If one is bad, none moves."""
         if self._seeded_by is None:
             raise ResetNeeded("call reset() before step()")
-        simulator, ended = self._simulator, self._ended
-        if ended is not None:
-            if self.autoreset_mode is AutoresetMode.DISABLED:
-                raise ResetNeeded(
-                    f"environment {ended.argmax()} was truncated and autoreset is disabled; "
-                    'call reset(options={"reset_mask": truncated})'
-                )
-            streams = simulator.streams[ended]
-        rewards = simulator.step(actions, realized=self._charge_state)
-        self._clock += 1
-        for unit, episode in enumerate(self._episodes):
-            episode.record(simulator, unit, int(actions[unit]), rewards[unit])
-        np.negative(rewards, out=rewards)
-        if ended is not None:
-            # For these the call is a reset, which takes no random numbers.
-            simulator.streams[ended], rewards[ended] = streams, 0.0
-            self._restart(ended)
-
-        final: dict[str, Any] = {}
+        ended = self._ended
+        rewards = (
+            self._advance(actions) if ended is None else self._advance_or_reset(actions, ended)
+        )
+        final = None
         if self._clock < self._next_deadline:
             truncated = self._no_one.copy()
         else:
@@ -136,8 +122,13 @@ class TwoCompVectorEnv(Settings, VectorEnv):
             else:
                 self._ended = truncated.copy()
         observations, info = self._look(self._everyone)
-        info.update(final)
-        return observations, rewards, self._no_one.copy(), truncated, info
+        return (
+            observations,
+            rewards,
+            self._no_one.copy(),
+            truncated,
+            info | final if final else info,
+        )
 
     def action_masks(self) -> Bools:
         """Which of the four actions are allowed now, a row for each environment."""
@@ -149,6 +140,27 @@ class TwoCompVectorEnv(Settings, VectorEnv):
             logger.warn("render() needs a render_mode to be passed to gymnasium.make_vec")
             return None
         return tuple(episode.render(self.render_mode) for episode in self._episodes)
+
+    def _advance(self, actions: Any) -> Floats:
+        rewards = self._simulator.step(actions, realized=self._charge_state, sign=-1.0)
+        self._clock += 1
+        if self._episodes:
+            for unit, episode in enumerate(self._episodes):
+                episode.record(self._simulator, unit, int(actions[unit]), -rewards[unit])
+        return rewards
+
+    def _advance_or_reset(self, actions: Any, ended: Bools) -> Floats:
+        if self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"environment {ended.argmax()} was truncated and autoreset is disabled; "
+                'call reset(options={"reset_mask": truncated})'
+            )
+        streams = self._simulator.streams[ended]
+        rewards = self._advance(actions)
+        # For these the call is a reset, which takes no random numbers.
+        self._simulator.streams[ended], rewards[ended] = streams, 0.0
+        self._restart(ended)
+        return rewards
 
     def _read_mask(self, mask: Any) -> Bools:
         if mask is None:
