@@ -1,0 +1,141 @@
+"""Where an agent spends its time, what it does there, and what that costs over the optimum.
+
+A belief is projected to its mean hidden state, which for two states is `p` itself. An action's
+regret is its action value less the best one. The discounted regrets along an agent's own episodes
+add up to its cost less the optimum, so they say where that gap arises.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers import Solution, solve_fully_observed
+from twocomp_env import Model
+from twocomp_env._actions import REPLACE_U2
+from twocomp_env._arrays import Floats, Ints
+from twocomp_env._rollout import rollout
+from twocomp_env._simulator import Simulator
+
+_BINS = 40
+_UNCOVERED = 1e-4
+_MAX_STEPS = 10_000
+_DECISIONS = 200_000
+_SURVEY_EPISODES = 256
+_SURVEY_STEPS = 200
+_SURVEY_KEPT_A_CELL = 24
+
+
+@dataclass(frozen=True)
+class Departures:
+    """An agent's episodes, summed at `[j, bin, best action, agent's action]`."""
+
+    edges: Floats
+    time: Floats  # Share of the discounted time.
+    regret: Floats  # Discounted cost over the optimum.
+    stderr: float  # Of the total regret.
+    optimum: float
+    covered: float  # The share of all discounted time that the episodes were long enough for.
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The optimal policy over beliefs that can arise."""
+
+    edges: Floats
+    actions: Floats  # [j, bin, action]: how many beliefs
+    values: Floats  # [j, bin]: their mean value; NaN where there is none
+
+
+def find_departures(
+    agent: Any,
+    observation: str,
+    solution: Solution,
+    *,
+    seed: int,
+    progress: Callable[[int, int], None] | None = None,
+) -> Departures:
+    """Simulate an agent. One that sees U2's state is held to the fully observed optimum."""
+    model = solution.model
+    observed = solve_fully_observed(model) if observation == "state" else None
+    steps = min(math.ceil(math.log(_UNCOVERED, model.discount)), _MAX_STEPS)
+    episodes = min(max(_DECISIONS // steps, 64), 2048)
+    edges = _edges(model)
+    time, regret = np.zeros((2, model.u1_states, len(edges) - 1, 4, 4))
+    totals, rows = np.zeros(episodes), np.arange(episodes)
+    for step, (systems, taken) in enumerate(
+        rollout(agent, model, observation, episodes, steps, seed)
+    ):
+        j = systems.u1
+        if observed:
+            values, wear = observed.action_values[j, systems.u2], systems.u2.astype(float)
+        else:
+            values, wear = solution.action_values(systems.belief, j), _wear(systems.belief)
+        weight = model.discount**step
+        lost = weight * (values[rows, taken] - values.min(axis=1))
+        # An action that ties with the best is no departure.
+        cell = (j, _bins(wear, edges), np.where(lost > 0, values.argmin(axis=1), taken), taken)
+        np.add.at(time, cell, weight)
+        np.add.at(regret, cell, lost / episodes)
+        totals += lost
+        if progress:
+            progress(step + 1, steps)
+    return Departures(
+        edges,
+        time / time.sum(),
+        regret,
+        stderr=float(totals.std(ddof=1) / math.sqrt(episodes)),
+        optimum=(observed or solution).upper,
+        covered=1 - model.discount**steps,
+    )
+
+
+def survey_policy(solution: Solution) -> Survey:
+    """The best action and the value at beliefs met with replacements of U2 put off at random."""
+    model, edges = solution.model, _edges(solution.model)
+    states, beliefs = map(np.concatenate, zip(*_wander(model), strict=True))
+    cells = np.ravel_multi_index(
+        (states, _bins(_wear(beliefs), edges)), (model.u1_states, len(edges) - 1)
+    )
+    rng = np.random.default_rng(0)
+    kept = np.concatenate(
+        [
+            rng.permutation(np.flatnonzero(cells == cell))[:_SURVEY_KEPT_A_CELL]
+            for cell in np.unique(cells)
+        ]
+    )
+    values = solution.action_values(beliefs[kept], states[kept])
+    counts = np.zeros((model.u1_states * (len(edges) - 1), 4))
+    np.add.at(counts, (cells[kept], values.argmin(axis=1)), 1)
+    totals = np.bincount(cells[kept], values.min(axis=1), minlength=len(counts))
+    with np.errstate(invalid="ignore"):
+        means = totals / counts.sum(axis=1)
+    return Survey(edges, counts.reshape(model.u1_states, -1, 4), means.reshape(model.u1_states, -1))
+
+
+def _wander(model: Model) -> Iterable[tuple[Ints, Floats]]:
+    """Systems that start in every `j`, and each replace U2 at a wear level of their own."""
+    count = max(_SURVEY_EPISODES, model.u1_states)
+    systems, rng = Simulator(model, count, seed=0), np.random.default_rng(0)
+    limits = rng.permutation(np.linspace(0.3, 1, count)) * (model.u2_states - 1) * 0.995
+    for step in range(_SURVEY_STEPS):
+        if step % 50 == 0:
+            systems.restart(j=rng.permutation(count) % model.u1_states)
+        yield systems.u1.copy(), systems.belief.copy()
+        systems.step(REPLACE_U2 * (_wear(systems.belief) > limits))
+
+
+def _edges(model: Model) -> Floats:
+    if model.u2_states == 1:
+        return np.array([-0.5, 0.5])
+    return np.linspace(0, model.u2_states - 1, _BINS + 1)
+
+
+def _wear(beliefs: Floats) -> Floats:
+    return beliefs @ np.arange(beliefs.shape[1])
+
+
+def _bins(wear: Floats, edges: Floats) -> Ints:
+    return np.searchsorted(edges[1:-1], wear, side="right")

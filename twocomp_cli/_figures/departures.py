@@ -1,0 +1,33 @@
+"""Where an agent departs from the optimum, and what that costs."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from solvers._visits import Departures
+from twocomp_cli._figures.canvas import new_figure
+from twocomp_cli._figures.policy import add_action_legend, draw_shares, figure_height, label_map
+from twocomp_env import Model
+
+
+def departures_figure(departures: Departures, model: Model, title: str) -> Figure:
+    """The best action, the agent's action and the loss, over the beliefs that the agent meets."""
+    figure, (best, taken, cost) = new_figure(title, panels=3, size=(13, figure_height(model)))
+    edges = departures.edges
+    draw_shares(best, model, edges, departures.time.sum(axis=3))
+    best.set_title("Best action where the agent goes (white: never)")
+    draw_shares(taken, model, edges, departures.time.sum(axis=2))
+    taken.set_title("The agent's action")
+
+    lost = departures.regret.sum(axis=(2, 3))
+    rows = np.arange(model.u1_states + 1) - 0.5
+    mesh = cost.pcolormesh(
+        edges, rows, np.ma.masked_less_equal(lost, 0), cmap="magma_r", vmin=0, vmax=lost.max() or 1
+    )
+    figure.colorbar(mesh, ax=cost, label="Discounted cost lost here")
+    cost.set_title(f"Where it loses {lost.sum():.3g}, over an optimum of {departures.optimum:.5g}")
+    cost.set_facecolor("#F4F4F4")
+    label_map(cost, model, (edges[0], edges[-1]))
+    for panel in (taken, cost):
+        panel.set_ylabel("")
+    add_action_legend(figure)
+    return figure
