@@ -36,7 +36,11 @@ def read_periods(column: Column, date_order: str | None) -> NDArray[Any]:
     numbers = _numbers(column.texts)
     are_numbers = np.array([number is not None for number in numbers])
     if are_numbers.all() and not all(map(_COMPACT_DATE.fullmatch, column.texts)):
-        return np.array(numbers, dtype=np.int64)
+        values = np.array(numbers, dtype=np.int64)
+        if "date" in column.header.lower() and values.min() > 20_000 and values.max() < 80_000:
+            # Dates that have lost their format: a spreadsheet's count of days.
+            return np.datetime64("1899-12-30T00:00:00") + values.astype("timedelta64[D]")
+        return values
     if not are_numbers.all() and are_numbers[column.codes].mean() > 0.5:
         column.refuse(~are_numbers, "is not a whole number, as the other periods are")
     day_first = (date_order or _proved_order(column)) == "day-first"

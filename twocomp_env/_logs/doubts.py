@@ -29,11 +29,11 @@ def warn_of_histories(log: Log, table: Table) -> None:
         "has a worn U1 just after its replacement{}. A row's action is the one taken after "
         "that row's inspection",
     )
-    if "action" not in table:
+    if not log.action.any():
         report(
             ~first & (log.u1 == 0) & (np.roll(log.u1, 1) > 0),
-            "has a new U1 again{}, but no column is named 'action', so nothing counts as "
-            f"replaced. If another column holds the actions, name it with {option('columns')}",
+            "has a new U1 again{}, but no column named 'action' records any replacement. "
+            f"If another column holds the actions, name it with {option('columns')}",
         )
 
 

@@ -172,7 +172,17 @@ def _with_numbering_from_one(
     return dataclasses.replace(conventions, **labels)
 
 
+def _refuse_remarks(table: Table) -> None:
+    """A total or a footnote could as well be an inspection that lost its cells."""
+    period, u1 = table["period"], table["u1"]
+    if "" in period.texts:
+        position = period.first([not text for text in period.texts])
+        remark = "" if u1.texts[u1.codes[position]] else "; if it is no inspection, delete the row"
+        raise LogError(f"{period.describe(position)} gives no period{remark}")
+
+
 def _interpret(table: Table, conventions: Conventions, counts: Mapping[str, int | None]) -> Log:
+    _refuse_remarks(table)
     units, unit = read_units(table["unit"])
     periods = read_periods(table["period"], conventions.date_order)
     ranks = np.unique(periods, return_inverse=True)[1]

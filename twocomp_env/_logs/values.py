@@ -20,6 +20,8 @@ BLANKS = frozenset(
 ) | {"missing", "not read", "unread"}
 
 _NUMBER = re.compile(r"[+-]?\d{1,30}([.,]\d{0,30})?([eE][+-]?\d{1,2})?")
+_PUNCTUATION = re.compile(r"[\W_]+")
+_SHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _ACTION_NUMBERS = {"0": NOTHING, "1": REPLACE_U1, "2": REPLACE_U2, "3": REPLACE_BOTH}
 _ACTION_NUMBERS |= {"12": REPLACE_BOTH, "1+2": REPLACE_BOTH, "1&2": REPLACE_BOTH}
 _ACTION_FILLERS = re.compile("replace(?:ment|d)?|renew(?:ed)?|only|and|parts|components")
@@ -64,9 +66,12 @@ def read_units(column: Column) -> tuple[tuple[str, ...], Ints]:
     """The units' names in order, P2 before P10, and each row's place in that order."""
     names = column.texts
     column.refuse([not name for name in names], "should name a unit; every row needs one")
+    column.refuse(list(map(bool, map(_SHEET_ERROR.fullmatch, names))), "is a formula's error")
     spellings: dict[str, str] = {}
     for name in names:
-        other = spellings.setdefault(" ".join(name.casefold().split()).rstrip("."), name)
+        other = spellings.setdefault(
+            _PUNCTUATION.sub(" ", unicodedata.normalize("NFKC", name).casefold()).strip(), name
+        )
         if other != name:
             position = column.first([each == name for each in names])
             warn(f"{column.describe(position)} and {quoted(other)} are taken as different units")

@@ -1,20 +1,18 @@
 """Logs of simulated fleets."""
 
 import dataclasses
-import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from twocomp_env._actions import ACTION_NAMES, REPLACE_U1
-from twocomp_env._arrays import Ints
-from twocomp_env._inputs import indices, whole_number
+from twocomp_env._arrays import Floats, Ints
+from twocomp_env._inputs import whole_number
 from twocomp_env._loading import ModelLike, load_model
 from twocomp_env._logs.log import MAX_ROWS, Conventions, Log
 from twocomp_env._model import Model
-from twocomp_env._observations import check_mode
-from twocomp_env._simulator import MAX_SYSTEMS, Simulator
+from twocomp_env._rollout import observation_mode, rollout
+from twocomp_env._simulator import MAX_SYSTEMS
 
 
 def simulate_log(
@@ -40,14 +38,14 @@ def simulate_log(
     """
     model = load_model(model)
     rows = count_rows(units, periods) // units
-    simulator = Simulator(_unmaintained(model) if policy is None else model, units, seed=seed)
-    decide = None if policy is None else _decisions(policy, observation, simulator)
+    mode = observation_mode(policy, observation)
+    if policy is None:
+        steps = rollout(_nothing, _unmaintained(model), mode, units, rows, seed)
+    else:
+        steps = rollout(policy, model, mode, units, rows, seed)
     u1, signal, action = np.zeros((3, rows, units), dtype=np.int16)
-    for period in range(rows):
-        u1[period], signal[period] = simulator.u1, simulator.signal
-        if decide:
-            action[period] = decide() | REPLACE_U1 * (simulator.u1 == model.u1_states - 1)
-        simulator.step(action[period])
+    for period, (now, actions) in enumerate(steps):
+        u1[period], signal[period], action[period] = now.u1, now.signal, actions
         if progress:
             progress(period + 1, rows)
     return Log(
@@ -75,6 +73,10 @@ def count_rows(units: int, periods: int) -> int:
     return rows
 
 
+def _nothing(observations: Floats) -> Ints:
+    return np.zeros(len(observations), dtype=np.int64)
+
+
 def _unmaintained(model: Model) -> Model:
     """The step replaces U1 in its last state, so add a last state that nothing reaches."""
     u1_transition = np.eye(model.u1_states + 1)
@@ -85,26 +87,3 @@ def _unmaintained(model: Model) -> Model:
         u1_operating_cost=np.zeros(len(u1_transition)),
         u1_labels=None,
     )
-
-
-def _decisions(policy: Any, observation: str | None, simulator: Simulator) -> Callable[[], Ints]:
-    """A function that asks the agent for every system's next action."""
-    mode = check_mode(observation or getattr(policy, "observation", "belief"))
-    predict = getattr(policy, "predict", None)
-    if predict is None and not callable(policy):
-        raise ValueError(f"policy is {policy!r}, expected a function, an agent or None")
-    masked = predict and "action_masks" in inspect.signature(predict).parameters
-    state, first = None, True
-
-    def decide() -> Ints:
-        nonlocal state, first
-        seen = simulator.observe(mode)
-        if predict is None:
-            actions = policy(seen)
-        else:
-            masks = {"action_masks": simulator.action_masks().astype(bool)} if masked else {}
-            actions, state = predict(seen, state, np.full(len(seen), first), True, **masks)
-            first = False
-        return indices("actions", actions, below=len(ACTION_NAMES)).reshape(len(seen))
-
-    return decide

@@ -61,7 +61,7 @@ def test_a_seed_gives_one_log():
     [
         ({"units": 0}, "units is 0"),
         ({"periods": 10**9}, "the limit is"),
-        ({"policy": "optimum"}, "policy is 'optimum'"),
+        ({"policy": "optimum"}, "expected a function"),
         ({"policy": lambda seen: np.full(len(seen), 4)}, r"actions\[0\] is 4"),
     ],
 )

@@ -111,6 +111,9 @@ SAME = {
         )
     },
     "months": dated("%Y-%m", days=31, start="2024-01-01"),
+    "serial dates": text_of(changed(PERIOD, lambda cell: 45663 + 7 * int(cell))).replace(
+        "period", "Date"
+    ),
     "a day late": changed(PERIOD, {"2024-01-20": "2024-01-21"}, dated("%Y-%m-%d")[1:]),
     "any time of day": changed(
         PERIOD, lambda cell: f"2024-03-0{int(cell) + 1} {8 + 9 * (cell == '2')}:30"
@@ -177,6 +180,8 @@ REFUSED = [
     (with_cell(6, ACTION, "replace"), "row 6, column 'action': 'replace' is not an action"),
     (with_cell(6, ACTION, "not U1"), "row 6, column 'action'"),
     (with_cell(7, UNIT, ""), "row 7, column 'unit': the empty cell"),
+    (with_cell(7, UNIT, "#REF!"), "row 7, column 'unit': '#REF!' is a formula"),
+    (TEXT + "Total", "row 13, column 'period'.* delete the row"),
     (with_cell(7, PERIOD, "soon"), "row 7, column 'period': 'soon'"),
     (with_cell(6, PERIOD, "5"), r"row 6, column 'period': unit '007' has a skipped period.*row 5"),
     ([HEADER, *ROWS, ROWS[1]], r"row 13, column 'period': unit '007' has a duplicate.*row 3"),
@@ -210,7 +215,9 @@ def test_a_fault_is_refused_with_its_place_and_cause(read, data, message):
     [
         ([HEADER, *ROWS[2:]], "row 2, column 'u1': unit '007' does not start new"),
         (with_cell(6, U1, "1"), "row 6.* worn U1 just after its replacement"),
-        (TEXT.replace("action", "work"), "row 6.* no column is named 'action'"),
+        (TEXT.replace("action", "work"), "row 6.* no column named 'action'"),
+        (changed(ACTION, lambda cell: ""), "row 6.* has a new U1 again"),
+        ([HEADER, *ROWS, ["pump \uff110", 0, 0]], "row 13.* taken as different units"),
         (with_cell(12, SIGNAL, "11"), "row 12, column 'signal': 11 occurs, but 10 never"),
         (changed(SIGNAL, {"0": 1, "1": 2}), "'signal' never holds 0"),
         (with_cell(7, UNIT, "Pump 2")[:7] + ROWS[8:], "'pump 2' and 'Pump 2'"),
