@@ -1,24 +1,25 @@
 """The Gymnasium environment for one system."""
 
 from collections.abc import Callable
-from operator import index
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from twocomp_env._actions import ACTION_NAMES, REPLACE_BOTH
+from twocomp_env._actions import ACTION_NAMES
 from twocomp_env._arrays import Bools, Floats
 from twocomp_env._inputs import indices, read_seed
 from twocomp_env._loading import ModelLike
+from twocomp_env._observations import MODES
 from twocomp_env._random import new_streams
 from twocomp_env._rendering import Episode
 from twocomp_env._settings import RENDER_FPS, Settings, read_start
 from twocomp_env._simulator import Simulator, masks_by_u1
+from twocomp_env._step import single_stepper
 
-# Found quicker here than as attributes of NumPy, which counts in `step`.
-_INT64 = np.int64
+# Actions of these types go straight to the kernel, which checks their range.
+_PLAIN_INTEGERS = frozenset({int, np.int64})
 
 
 class TwoCompEnv(Settings, gymnasium.Env):
@@ -80,6 +81,7 @@ class TwoCompEnv(Settings, gymnasium.Env):
             model, observation, reward, reveal_state, render_mode
         )
         self.action_space = gymnasium.spaces.Discrete(len(ACTION_NAMES))
+        self._mode = MODES.index(observation)
         self._zeros = np.zeros(self.observation_space.shape, dtype=np.float32)
         self._advance: Callable[..., tuple[float, int]] | None = None
         self._simulator = Simulator(self.model, 1, seed=0)
@@ -109,19 +111,25 @@ class TwoCompEnv(Settings, gymnasium.Env):
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Take an action, and let a period pass."""
-        if type(action) is _INT64:
-            action = index(action)
-        if type(action) is not int or not 0 <= action <= REPLACE_BOTH:
+        if type(action) not in _PLAIN_INTEGERS:
             action = _read_action(action)
-        observation = self._zeros.copy()
-        cost, j = (self._advance or self._prepare())(action, observation)
+        advance, observation = self._advance or self._prepare(), self._zeros.copy()
+        try:
+            reward, j = advance(
+                self._simulator.state, self._charge_state, self._mode, action, observation
+            )
+        except OverflowError:
+            j = -1
+        if j < 0:
+            # This says what is wrong with it.
+            _read_action(action)
         info: dict[str, Any] = {"action_mask": self._masks[j].copy()}
         if self._reveal_state:
             info["u2_state"] = self._simulator.u2.item()
         if self._episode is not None:
-            self._episode.record(self._simulator, 0, action, cost)
+            self._episode.record(self._simulator, 0, int(action), -reward)
             self._show()
-        return observation, -cost, False, False, info
+        return observation, reward, False, False, info
 
     def action_masks(self) -> Bools:
         """Which of the four actions are allowed now, as MaskablePPO asks for them."""
@@ -145,7 +153,7 @@ class TwoCompEnv(Settings, gymnasium.Env):
     def _prepare(self) -> Callable[..., tuple[float, int]]:
         if self._seeded_by is None:
             raise ResetNeeded("call reset() before step()")
-        self._advance = self._simulator.single_step(self._observation, realized=self._charge_state)
+        self._advance = single_stepper()
         return self._advance
 
     def _show(self) -> None:

@@ -1,7 +1,5 @@
 """Many systems advanced together: the step behind the environments, scoring and simulated logs."""
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -35,6 +33,7 @@ class Simulator:
         signal: Each system's latest signal, or -1 where U2 is new.
         streams: The whole state of each system's random numbers.
         belief: Each system's belief, as a row.
+        state: The packed model and all of those, as the kernels take them.
     """
 
     def __init__(self, model: Model, count: int, *, seed: Seed) -> None:
@@ -48,7 +47,7 @@ class Simulator:
 
     def _bind(self) -> None:
         model = self.model
-        self._state = (_step.pack(model), self.u1, self.u2, self.signal, self.streams, self.belief)
+        self.state = (_step.pack(model), self.u1, self.u2, self.signal, self.streams, self.belief)
         self._variant = _step.variant(model, self.count)
         self._masks = masks_by_u1(model)
         self._layouts = {
@@ -88,18 +87,11 @@ class Simulator:
         costs = np.empty(self.count)
         advance = _step.advancer(self._variant)
         if array.dtype.kind not in "iu" or not advance(
-            self._state, np.ascontiguousarray(array, _INT64), realized, sign, costs
+            self.state, np.ascontiguousarray(array, _INT64), realized, sign, costs
         ):
             # This names the first bad action.
             indices("actions", array, below=len(ACTION_NAMES))
         return costs
-
-    def single_step(self, mode: str, *, realized: bool) -> Callable[..., tuple[float, int]]:
-        """For a lone system, `step` and `observe` as one call that checks nothing.
-
-        It takes a valid action and float32 zeros for the observation, and returns the cost and `j`.
-        """
-        return functools.partial(_step.single_stepper(), self._state, realized, MODES.index(mode))
 
     def observe(self, mode: str) -> Floats:
         """A fresh float32 row for each system."""
@@ -109,7 +101,7 @@ class Simulator:
         """`observe`, and `action_masks` as int8, in one call."""
         code, shape = self._layouts[mode]
         rows, masks = np.zeros(shape, _FLOAT32), np.empty((self.count, len(ACTION_NAMES)), _INT8)
-        _step.observer(self._variant)(self._state, code, rows, masks)
+        _step.observer(self._variant)(self.state, code, rows, masks)
         return rows, masks
 
     def action_masks(self) -> Bools:

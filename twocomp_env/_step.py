@@ -98,6 +98,7 @@ def _advance(
         original, tables = tables, on_stack(_MAX_SMALL_TABLES, (len(tables),))
         for index in range(len(original)):
             tables[index] = original[index]
+    # Each table begins where the last one ends.
     action_costs = window(tables, _HEADER, (4, 1))
     u1_costs = window(action_costs, action_costs.size, (u1_states, 1))
     u2_costs = window(u1_costs, u1_states, (size, 1))
@@ -127,9 +128,11 @@ def _advance(
         u1[unit] = 0 if action & REPLACE_U1 else worn
 
         kept = not action & REPLACE_U2
+        # A small model works out U2's period even if it is replaced, so as not to branch.
         if kept or small:
             i = _outcome(u2_thresholds, j * size + i, u2_draw, small)
             z = _outcome(signal_thresholds, i, signal_draw, small)
+            # These begin at this system's `j` and `z`, so the filter is given 0 for both.
             own_wear = window(wear, j * size * size, (1, size, size))
             own_signal = window(signal, z, (size, signals))
             if small:
@@ -195,15 +198,19 @@ def observer(fixed: int) -> Callable[..., None]:
 
 @functools.cache
 def single_stepper() -> Callable[..., tuple[float, int]]:
-    """A kernel that advances and observes a lone system, and returns its cost and its new `j`."""
+    """A kernel that advances and observes a lone system, and returns its reward and its new `j`.
+
+    On a bad action nothing moves, and that `j` is -1.
+    """
 
     def step(
         state: State, realized: bool, mode: int, action: int, zeros: Floats
     ) -> tuple[float, int]:
-        cost = on_stack(1, (1,))
-        _advance(GENERAL, state, (action,), realized, 1.0, cost)
+        reward = on_stack(1, (1,))
+        if not _advance(GENERAL, state, (action,), realized, -1.0, reward):
+            return 0.0, -1
         _observe(GENERAL, state, mode, zeros)
-        return cost[0], state[1][0]
+        return reward[0], state[1][0]
 
     return entry_point(step, f"({_STATE}, b1, i8, i8, f4[::1])")
 
