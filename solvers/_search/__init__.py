@@ -1,0 +1,6 @@
+"""Any number of hidden states: both bounds on one growing graph of beliefs.
+
+`rounds` is the outline. `graph` holds the beliefs and how they lead to each other, and `growth`
+adds to it. `lower` proves its bound from the mixtures that `simplex` finds, which `refinement`,
+`ordering`, `tables` and `simd` make quick. `upper` proves its bound from the choices of `links`.
+"""

@@ -1,0 +1,110 @@
+"""The outline of the search: prove both bounds, grow the graph, refine it, and again."""
+
+import os
+import time
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+
+import numpy as np
+
+from solvers._clock import Deadline
+from solvers._plans import Bounds, start_cost
+from solvers._problem import Problem, largest_cost
+from solvers._search import lower, upper
+from solvers._search.graph import Graph
+from solvers._search.growth import grow, mixing_losses
+from solvers._search.refinement import Refinement
+from twocomp_env._arrays import Bools, Floats
+
+# Slow growth lets each point be placed in the light of those before it.
+_GROWTH = 0.15
+# Shares of the gap that may be left to unfinished sweeps, and to unfinished linear programmes.
+_SWEEP_SHARE = 0.1
+_SIMPLEX_SHARE = 0.1
+# Old mixtures are solved again, those that lose most first, up to this share of the loss.
+_REMIXED_SHARE = 0.97
+# A new branch takes about this many times as long in a round as an old one.
+_NEW_BRANCH_WORK = 3
+_VISIT_SWEEPS = 5
+_IDLE_ROUNDS = 30
+_MOST_THREADS = 8
+
+
+def search(problem: Problem, corner_values: Floats, deadline: Deadline) -> Iterator[Bounds]:
+    """Yield each round's bounds, until the deadline or until they no longer improve."""
+    graph = Graph(problem, corner_values, largest_cost(problem))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with ThreadPoolExecutor(min(cores or 1, _MOST_THREADS)) as threads:
+        try:
+            yield from _rounds(graph, threads, deadline)
+        finally:
+            deadline.move_to(-1)  # After Ctrl-C, this ends the tasks that are under way.
+
+
+def _rounds(graph: Graph, threads: Executor, deadline: Deadline) -> Iterator[Bounds]:
+    rng = np.random.default_rng(0)
+    best_lower, best_upper = float(graph.points.value[0, 0]), largest_cost(graph.problem)
+    gap, idle, added = best_upper - best_lower, 0, 0
+    started = time.monotonic()
+    while True:
+        proving_from = time.monotonic()
+        bounds = _prove(graph, threads, deadline, _SWEEP_SHARE * gap)
+        yield bounds
+        best_lower, best_upper = max(best_lower, bounds.lower), min(best_upper, bounds.upper)
+        stuck = best_upper - best_lower > 0.99 * gap and added == 0
+        gap, idle = best_upper - best_lower, idle + 1 if stuck else 0
+
+        now, branches = time.monotonic(), len(graph.branches.row)
+        seconds_per_work = (now - started) / (branches + _NEW_BRANCH_WORK * added)
+        proving = now - proving_from
+        if deadline.left() < 1.5 * proving or idle > _IDLE_ROUNDS:
+            return
+        affordable = (0.9 * deadline.left() / seconds_per_work - branches) / (1 + _NEW_BRANCH_WORK)
+        count = max(0, int(min(10 + _GROWTH * branches, affordable, graph.room())))
+        started = now
+        _improve(graph, threads, deadline, 1.3 * proving, count, gap, rng)
+        added = len(graph.branches.row) - branches
+
+
+def _prove(graph: Graph, threads: Executor, deadline: Deadline, accuracy: float) -> Bounds:
+    # Sweeps of a small graph cost little, and a slowly mixing model needs many.
+    sweeps = int(np.clip(3e7 / graph.branches.weights.size, 200, 3000))
+    plans = threads.submit(upper.prove_upper, graph, accuracy, sweeps, deadline)
+    bound = threads.submit(lower.prove_lower, graph, accuracy, sweeps, deadline)
+    return Bounds(bound.result(), start_cost(plans.result()), plans.result())
+
+
+def _improve(
+    graph: Graph,
+    threads: Executor,
+    deadline: Deadline,
+    reserve: float,
+    count: int,
+    gap: float,
+    rng: np.random.Generator,
+) -> None:
+    """Add `count` beliefs or branches and refine the edges, leaving `reserve` seconds over."""
+    lower.follow_visits(graph, _VISIT_SWEEPS, deadline)
+    losses = mixing_losses(graph.problem, graph.points, graph.branches, graph.outlooks)
+    first_new = len(graph.branches.row)
+    grow(graph, losses, count, rng)
+    upper.average_plans(graph)
+
+    refinement = Refinement(graph, threads, deadline, reserve)
+    least_gain = _SIMPLEX_SHARE * gap * (1 - graph.problem.discount)
+    selected = np.arange(graph.branches.link.size) >= losses.size
+    if selected.any():
+        refinement.remix(selected, least_gain)
+        valued = threads.submit(lower.value_new_branches, graph)
+        upper.value_new_plans(graph, first_new)
+        valued.result()
+    selected[:] = False
+    selected[: losses.size] = _heaviest(losses.ravel(), _REMIXED_SHARE)
+    refinement.remix(selected, least_gain)
+
+
+def _heaviest(weights: Floats, share: float) -> Bools:
+    """The largest weights, as many as make up this share of the sum."""
+    rising = np.sort(weights)
+    totals = np.cumsum(rising)
+    return weights >= rising[np.searchsorted(totals, (1 - share) * totals[-1])]

@@ -1,0 +1,148 @@
+"""`solve`: pick the method, keep the best bounds it yields, and watch the clock and the cache."""
+
+import dataclasses
+import functools
+import itertools
+import math
+import numbers
+import time
+import warnings
+from collections.abc import Callable, Generator
+from contextlib import closing
+
+from solvers._cache import recall, remember
+from solvers._clock import Deadline
+from solvers._constant import costless_plans, fallback_plans
+from solvers._fully_observed import solve_observed
+from solvers._plans import Bounds, merge_plans, start_cost
+from solvers._problem import problem_of
+from solvers._search.rounds import search
+from solvers._solution import Solution, relative_gap
+from solvers._two_states import solve_two_states
+from twocomp_env import Model, ModelLike, load_model
+
+# A solve stops a little before its limit, and must still count as having used it.
+_FULL_EFFORT = 0.7
+# Loading kernels takes less than this; compiling them, which happens once, takes more.
+_COMPILING_SECONDS = 2.0
+
+
+def solve(
+    model: ModelLike,
+    *,
+    tolerance: float | None = None,
+    time_limit: float = 30.0,
+    cache: bool = True,
+    progress: Callable[[float, float, float], None] | None = None,
+    keep_on_interrupt: bool = True,
+) -> Solution:
+    """Prove a lower and an upper bound on the optimal cost of a new system.
+
+    Args:
+        model: Whatever `load_model` accepts.
+        tolerance: Stop once `(upper - lower) / upper` is this small. By default 1e-9 for two
+            hidden states and 1e-6 for more.
+        time_limit: Stop after this many seconds. The bounds hold all the same.
+        cache: Use a stored solution that is tight enough or took as long, and store a new one.
+        progress: Called with the seconds so far, the lower bound and the upper bound.
+        keep_on_interrupt: On Ctrl-C, warn and return the bounds so far in place of raising.
+    """
+    called = time.monotonic()
+    model = load_model(model)
+    if tolerance is None:
+        tolerance = 1e-9 if model.u2_states <= 2 else 1e-6
+    _check_amount("tolerance", tolerance)
+    _check_amount("time_limit", time_limit)
+
+    stored = recall(model) if cache else None
+    if stored and (stored.relative_gap <= tolerance or stored.seconds >= _FULL_EFFORT * time_limit):
+        return dataclasses.replace(stored, converged=stored.relative_gap <= tolerance)
+    solution = _run(model, tolerance, called, time_limit, progress)
+    if stored and stored.relative_gap < solution.relative_gap:
+        solution = dataclasses.replace(
+            stored,
+            converged=False,
+            interrupted=solution.interrupted,
+            seconds=max(stored.seconds, solution.seconds),
+        )
+    if cache:
+        remember(solution)
+    if solution.interrupted:
+        if not keep_on_interrupt:
+            raise KeyboardInterrupt
+        warnings.warn("interrupted; the bounds are those proved so far", stacklevel=2)
+    return solution
+
+
+def _check_amount(name: str, value: object) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) >= 0:
+        raise ValueError(f"{name} is {value!r}, expected a number of 0 or more")
+
+
+def _run(
+    model: Model,
+    tolerance: float,
+    called: float,
+    time_limit: float,
+    progress: Callable[[float, float, float], None] | None,
+) -> Solution:
+    problem = problem_of(model)
+    plans, costless = fallback_plans(problem), costless_plans(problem)
+    best = Bounds(0.0, start_cost(plans), plans)
+    started, interrupted = called, False
+    try:
+        _load_kernels(two_states=model.u2_states == 2)
+        waited = time.monotonic() - called
+        seconds = time_limit - waited
+        if waited > _COMPILING_SECONDS:
+            started, seconds = time.monotonic(), max(seconds, time_limit / 2)
+        with closing(_bounds(model, float(tolerance), Deadline(seconds))) as steps:
+            for bounds in steps:
+                best = _better(best, bounds)
+                if progress:
+                    progress(time.monotonic() - called, best.lower, best.upper)
+                # The method for two states goes on until it is as exact at every belief.
+                met = costless or relative_gap(best.lower, best.upper) <= tolerance
+                if met and model.u2_states != 2 and best.plans is not plans:
+                    break
+    except KeyboardInterrupt:
+        interrupted = True
+    if costless:
+        best = best._replace(upper=0.0, plans=merge_plans(costless, best.plans))
+    return Solution(
+        model=model,
+        lower=best.lower,
+        upper=best.upper,
+        converged=bool(relative_gap(best.lower, best.upper) <= tolerance),
+        interrupted=interrupted,
+        seconds=time.monotonic() - started,
+        value_error=best.value_error,
+        _plans=best.plans,
+    )
+
+
+def _bounds(model: Model, tolerance: float, deadline: Deadline) -> Generator[Bounds, None, None]:
+    problem = problem_of(model)
+    observed = solve_observed(model, Deadline(deadline.left() / 5))
+    yield Bounds(observed.lower, math.inf, fallback_plans(problem))
+    if model.u2_states == 2:
+        yield from solve_two_states(problem, tolerance, deadline)
+    else:
+        yield from search(problem, observed.values, deadline)
+
+
+def _better(best: Bounds, new: Bounds) -> Bounds:
+    """The higher lower bound, with the better plans."""
+
+    def rank(bounds: Bounds) -> tuple[float, float]:
+        return math.inf if bounds.value_error is None else bounds.value_error, bounds.upper
+
+    return min(new, best, key=rank)._replace(lower=max(best.lower, new.lower))
+
+
+@functools.cache
+def _load_kernels(*, two_states: bool) -> None:
+    """Solve a little of a model, so that no later step is timed with the compiler in it."""
+    model = load_model("drivetrain" if two_states else "shaft")
+    with closing(_bounds(model, 1e-3, Deadline(math.inf))) as steps:
+        list(itertools.islice(steps, 3))
