@@ -56,6 +56,8 @@ def _read(file: TextIO, names: ColumnNames, report: Callable[[], None]) -> Table
     headers = {delimiter: names.find(_records(head, delimiter)) for delimiter in _DELIMITERS}
     delimiter = max(headers, key=lambda each: closeness(headers[each]))
     header = headers[delimiter]
+    if head.strip(_DELIMITERS + " \n") and not any(header.cells):
+        raise LogError(f"no header is in the first {MAX_TITLE_ROWS} rows, or one is far too long")
     positions, builder = header.check(), header.builder()
     top = itertools.islice(_records(head, delimiter), header.row - 1, header.row + MAX_TITLE_ROWS)
     width = max(map(len, top)) + 1

@@ -12,7 +12,7 @@ from twocomp_env._inputs import whole_number
 from twocomp_env._logs.log import UNREAD, Log, LogError, check_is_log, u1_is_new
 from twocomp_env._model import MATRIX_KEYS
 from twocomp_env._observations import check_choice
-from twocomp_env._validation import MAX_SIZE, MAX_U2_STATES
+from twocomp_env._validation import MAX_U2_STATES
 from twocomp_env.estimation._baum_welch import Climb, allowed_moves, proportions, starting_point
 from twocomp_env.estimation._histories import Histories, Steps
 from twocomp_env.estimation._results import Fit, Matrices, Start, row_name
@@ -21,6 +21,8 @@ from twocomp_env.estimation._tidying import tidied
 STRUCTURES = ("wear", "free")
 MAX_ITERATIONS = 2000
 _MAX_STARTS = 10_000
+_MAX_U1_STATES = 200
+_MAX_SIZE = 500_000
 _BIC_CANDIDATES = range(1, 7)
 # Starts this close in log-likelihood are equally good; rows this far apart are different answers.
 _TIE = 1e-3
@@ -52,10 +54,11 @@ def fit(
     """
     check_is_log(log)
     sizes = check_options(hidden_states, structure, seed, starts, max_iterations)
-    if log.u1_states * sizes[-1] ** 2 * log.signals > MAX_SIZE:
+    if log.u1_states > _MAX_U1_STATES or log.u1_states * sizes[-1] ** 2 * log.signals > _MAX_SIZE:
         raise ValueError(
             f"{log.u1_states} U1 states, {sizes[-1]} hidden states and {log.signals} signals are "
-            f"too many: U1 states × hidden states² × signals is limited to {MAX_SIZE:,}"
+            f"too many to fit: the limits are {_MAX_U1_STATES} U1 states, and {_MAX_SIZE:,} for "
+            "U1 states × hidden states² × signals"
         )
     if len(log) == len(log.units):
         raise LogError("no unit is inspected twice, so the log shows no wear to estimate")

@@ -189,6 +189,11 @@ def test_a_bad_option_is_named(paper_fit, options):
         fit(paper_fit.log, **options)
 
 
+def test_a_slip_that_makes_a_thousand_states_is_refused_at_once(paper_fit):
+    with pytest.raises(ValueError, match="1000 U1 states"):
+        fit(dataclasses.replace(paper_fit.log, u1_states=1000))
+
+
 def test_a_log_without_a_second_inspection_is_refused():
     with pytest.raises(ValueError, match="inspected twice"):
         fit(simulate_log("base", units=5, periods=0))

@@ -199,6 +199,7 @@ REFUSED = [
     ("twocomp log format 2\n" + TEXT, "later release"),
     ([HEADER], "no inspections"),
     ("", "empty"),
+    ("x" * 200_000, "far too long"),
     (b"PK\x03\x04 and no more", "damaged"),
     (b"\xd0\xcf\x11\xe0", "old .xls"),
 ]
