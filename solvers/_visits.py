@@ -25,7 +25,7 @@ _MAX_STEPS = 10_000
 _DECISIONS = 200_000
 _SURVEY_EPISODES = 256
 _SURVEY_STEPS = 200
-_SURVEY_KEPT_A_CELL = 24
+_SURVEY_KEPT, _MOST_A_CELL = 10_000, 24
 
 
 @dataclass(frozen=True)
@@ -62,24 +62,30 @@ def find_departures(
     observed = solve_fully_observed(model) if observation == "state" else None
     steps = min(math.ceil(math.log(_UNCOVERED, model.discount)), _MAX_STEPS)
     episodes = min(max(_DECISIONS // steps, 64), 2048)
-    edges = _edges(model)
+    edges = _edges(model, whole_states=observed is not None)
     time, regret = np.zeros((2, model.u1_states, len(edges) - 1, 4, 4))
-    totals, rows = np.zeros(episodes), np.arange(episodes)
-    for step, (systems, taken) in enumerate(
+    totals = np.zeros(episodes)
+    thinned = model.u2_states > 2 and not observed
+    for step, (systems, actions) in enumerate(
         rollout(agent, model, observation, episodes, steps, seed)
     ):
-        j = systems.u1
-        if observed:
-            values, wear = observed.action_values[j, systems.u2], systems.u2.astype(float)
-        else:
-            values, wear = solution.action_values(systems.belief, j), _wear(systems.belief)
         weight = model.discount**step
-        lost = weight * (values[rows, taken] - values.min(axis=1))
+        # Where action values are slow to compute, later periods are judged in fewer episodes.
+        count = math.ceil(episodes * weight) if thinned else episodes
+        weight *= episodes / count
+        j, i, beliefs, taken = (
+            array[:count] for array in (systems.u1, systems.u2, systems.belief, actions)
+        )
+        if observed:
+            values, wear = observed.action_values[j, i], i.astype(float)
+        else:
+            values, wear = solution.action_values(beliefs, j), _wear(beliefs)
+        lost = weight * (values[np.arange(count), taken] - values.min(axis=1))
         # An action that ties with the best is no departure.
         cell = (j, _bins(wear, edges), np.where(lost > 0, values.argmin(axis=1), taken), taken)
         np.add.at(time, cell, weight)
         np.add.at(regret, cell, lost / episodes)
-        totals += lost
+        totals[:count] += lost
         if progress:
             progress(step + 1, steps)
     return Departures(
@@ -99,13 +105,9 @@ def survey_policy(solution: Solution) -> Survey:
     cells = np.ravel_multi_index(
         (states, _bins(_wear(beliefs), edges)), (model.u1_states, len(edges) - 1)
     )
-    rng = np.random.default_rng(0)
-    kept = np.concatenate(
-        [
-            rng.permutation(np.flatnonzero(cells == cell))[:_SURVEY_KEPT_A_CELL]
-            for cell in np.unique(cells)
-        ]
-    )
+    shuffled = np.lexsort((np.random.default_rng(0).random(len(cells)), cells))
+    places = np.arange(len(cells)) - np.searchsorted(cells[shuffled], cells[shuffled])
+    kept = shuffled[places <= min(_SURVEY_KEPT // (model.u1_states * _BINS), _MOST_A_CELL)]
     values = solution.action_values(beliefs[kept], states[kept])
     counts = np.zeros((model.u1_states * (len(edges) - 1), 4))
     np.add.at(counts, (cells[kept], values.argmin(axis=1)), 1)
@@ -127,9 +129,9 @@ def _wander(model: Model) -> Iterable[tuple[Ints, Floats]]:
         systems.step(REPLACE_U2 * (_wear(systems.belief) > limits))
 
 
-def _edges(model: Model) -> Floats:
-    if model.u2_states == 1:
-        return np.array([-0.5, 0.5])
+def _edges(model: Model, *, whole_states: bool = False) -> Floats:
+    if whole_states or model.u2_states == 1:
+        return np.arange(model.u2_states + 1) - 0.5
     return np.linspace(0, model.u2_states - 1, _BINS + 1)
 
 

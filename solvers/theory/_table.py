@@ -8,8 +8,9 @@ from solvers import Solution
 from solvers.theory._floor import lowest_action_values
 from twocomp_env._arrays import Floats
 
-_POINTS_ON_THE_ONLY_LINE = 2001
 _POINTS = 17
+# Two hidden states have one line. It gets more points, but fewer when U1 has many states.
+_MOST_POINTS, _POINTS_IN_ALL = 2001, 40_000
 _RANDOM_LINES = 12
 _CORNER_LINES = 6
 # Both are shares of the largest action value.
@@ -34,7 +35,7 @@ class Table:
 def tabulate(solution: Solution) -> tuple[Table, Table]:
     """The computed values, give or take what is negligible, and the proved intervals."""
     model = solution.model
-    lines = _lines(model.u2_states)
+    lines = _lines(model.u2_states, model.u1_states)
     beliefs = lines.reshape(-1, model.u2_states)
     values = np.array([solution.action_values(beliefs, j) for j in range(model.u1_states)])
     if solution.value_error is None:
@@ -51,7 +52,7 @@ def tabulate(solution: Solution) -> tuple[Table, Table]:
     return table(values, _NEGLIGIBLE * scale / 2), table(low, _ROUNDING * scale)
 
 
-def _lines(size: int) -> Floats:
+def _lines(size: int, u1_states: int) -> Floats:
     """Segments between ordered beliefs. Any two points of such a segment are ordered too."""
     corners = np.eye(size)
     ends = [(corners[0], corners[-1])]
@@ -62,5 +63,6 @@ def _lines(size: int) -> Floats:
         for shared in rng.dirichlet(np.ones(size), _RANDOM_LINES):
             tilt = np.exp(np.sort(rng.uniform(-3, 3, size)))
             ends.append((shared / tilt / (shared @ (1 / tilt)), shared * tilt / (shared @ tilt)))
-    shares = np.linspace(0, 1, _POINTS if size > 2 else _POINTS_ON_THE_ONLY_LINE)[:, None]
+    points = _POINTS if size > 2 else min(_MOST_POINTS, _POINTS_IN_ALL // u1_states + 1)
+    shares = np.linspace(0, 1, points)[:, None]
     return np.array([(1 - shares) * first + shares * last for first, last in ends])

@@ -34,6 +34,15 @@ def test_the_losses_add_up_to_the_gap(observation):
     assert not found.time[..., 2:].any()
 
 
+def test_judging_later_periods_in_fewer_episodes_loses_none_of_the_gap():
+    model = random_model(3, u2_states=3, wear=True, discount=0.9)
+    solution = solve(model, tolerance=1e-4)
+    found = find_departures(never, "belief", solution, seed=0)
+    gap = cost_of_never_replacing_u2(model) - solution.upper
+    assert found.regret.sum() == pytest.approx(gap, abs=4 * found.stderr)
+    assert found.stderr < 0.05 * gap
+
+
 def test_an_agent_with_memory_loses_where_its_model_misleads_it():
     solution = solve("base")
     agent = FilteringAgent(solve("independent").policy, "independent")

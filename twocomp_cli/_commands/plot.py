@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from twocomp_cli._options import Json, ModelArgument, Overwrite, Seed, TimeLimit
-from twocomp_cli._output import print_json, print_table, progress, say
+from twocomp_cli._output import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from solvers._visits import Departures
@@ -42,6 +42,7 @@ def plot(
     from twocomp_cli._figures.policy import policy_figure
     from twocomp_cli._solving import solve_with_progress
     from twocomp_env import load_model
+    from twocomp_env._model import fingerprint
 
     loaded, name = load_model(model), short_name(model)
     path = figure_path(out, model, "agent" if agent else "policy", overwrite=overwrite)
@@ -51,6 +52,8 @@ def plot(
 
         trained = load_agent(agent)
         check_fit(trained, loaded, trained.observation)
+        if fingerprint(trained.model) != fingerprint(loaded):
+            note(f"warning: {agent} was trained on another model than {model}")
     solution = solve_with_progress(loaded, time_limit=time_limit)
     summary: dict[str, Any] = {}
     if trained is None:
@@ -59,7 +62,7 @@ def plot(
             title = f"A policy for {name}, within {100 * solution.relative_gap:.2g}% of the optimum"
         figure = policy_figure(solution, title)
     else:
-        with progress("Simulating") as update:
+        with progress("simulating") as update:
             departures = find_departures(
                 trained, trained.observation, solution, seed=seed, progress=update
             )

@@ -36,7 +36,7 @@ def reproduce(
     for path in files:
         check_writable(path, overwrite=overwrite)
 
-    with progress("Reproducing") as update:
+    with progress("reproducing") as update:
         results = reproduce_paper(seed, update)
     for name, rows in TABLES.items():
         write_csv(out / name, rows(results), overwrite=overwrite)

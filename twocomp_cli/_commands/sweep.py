@@ -73,7 +73,7 @@ def sweep(
         check_writable(csv, overwrite=overwrite)
         if csv.resolve() == path.resolve():
             raise ValueError(f"--csv and --out are both {csv}, expected two files")
-    with progress("Sweeping") as update:
+    with progress("sweeping") as update:
         points = sweeping.sweep(
             loaded,
             parameter,

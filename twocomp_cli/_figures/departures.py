@@ -14,7 +14,7 @@ def departures_figure(departures: Departures, model: Model, title: str) -> Figur
     figure, (best, taken, cost) = new_figure(title, panels=3, size=(13, figure_height(model)))
     edges = departures.edges
     draw_shares(best, model, edges, departures.time.sum(axis=3))
-    best.set_title("Best action where the agent goes (white: never)")
+    best.set_title("The best action")
     draw_shares(taken, model, edges, departures.time.sum(axis=2))
     taken.set_title("The agent's action")
 
@@ -24,10 +24,9 @@ def departures_figure(departures: Departures, model: Model, title: str) -> Figur
         edges, rows, np.ma.masked_less_equal(lost, 0), cmap="magma_r", vmin=0, vmax=lost.max() or 1
     )
     figure.colorbar(mesh, ax=cost, label="Discounted cost lost here")
-    cost.set_title(f"Where it loses {lost.sum():.3g}, over an optimum of {departures.optimum:.5g}")
-    cost.set_facecolor("#F4F4F4")
+    cost.set_title(f"Its loss: {lost.sum():.3g} on top of {departures.optimum:.5g}")
     label_map(cost, model, (edges[0], edges[-1]))
     for panel in (taken, cost):
         panel.set_ylabel("")
-    add_action_legend(figure)
+    add_action_legend(figure, simulated=True)
     return figure

@@ -29,15 +29,15 @@ def policy_figure(solution: Solution, title: str) -> Figure:
         draw_regions(left, solution)
         wear = np.linspace(0, 1, 401)
         beliefs = failure_line(2, wear)
-        values = np.array([solution.value(beliefs, j) for j in range(model.u1_states)])
+        values = {j: solution.value(beliefs, j) for j, _, _ in shown_states(model)}
         left.set_title("Best action")
     else:
         survey = survey_policy(solution)
         draw_shares(left, model, survey.edges, survey.actions)
-        wear, values = (survey.edges[:-1] + survey.edges[1:]) / 2, survey.values
+        wear, values = (survey.edges[:-1] + survey.edges[1:]) / 2, dict(enumerate(survey.values))
         left.set_title("Best action at simulated beliefs")
     _draw_values(right, model, wear, values)
-    add_action_legend(figure)
+    add_action_legend(figure, simulated=model.u2_states != 2)
     return figure
 
 
@@ -88,19 +88,23 @@ def label_map(axes: Axes, model: Model, limits: tuple[float, float]) -> None:
     states = model.u1_states
     axes.set(xlim=limits, ylim=(-0.5, states - 0.5), ylabel="U1's state")
     _label_wear(axes, model)
+    if limits[0] < 0:  # One bin for each whole state.
+        axes.set(xlabel="U2's state", xticks=range(0, model.u2_states, 1 + model.u2_states // 15))
     if states <= _MOST_LABELLED_ROWS:
         axes.set_yticks(range(states), [_state_name(model, j) for j in range(states)])
     else:
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def add_action_legend(figure: Figure) -> None:
-    """Name the four colours below the panels."""
+def add_action_legend(figure: Figure, *, simulated: bool = False) -> None:
+    """Name the four colours below the panels, and in a simulated picture the blanks too."""
+    entries = list(zip(ACTION_COLOURS, ACTION_NAMES, strict=True))
+    entries += [("white", "belief not met")] * simulated
     patches = [
         Patch(facecolor=colour, edgecolor="grey", linewidth=0.5, label=name)
-        for colour, name in zip(ACTION_COLOURS, ACTION_NAMES, strict=True)
+        for colour, name in entries
     ]
-    figure.legend(handles=patches, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(handles=patches, loc="outside lower center", ncols=len(entries), frameon=False)
 
 
 def shown_states(model: Model) -> list[tuple[int, str, tuple[float, ...]]]:
@@ -119,7 +123,7 @@ def _region_label(region: Region) -> str:
     return next((text for text in wordings if len(text) < room), "")
 
 
-def _draw_values(axes: Axes, model: Model, wear: Floats, values: Floats) -> None:
+def _draw_values(axes: Axes, model: Model, wear: Floats, values: dict[int, Floats]) -> None:
     for j, name, colour in reversed(shown_states(model)):
         axes.plot(wear, values[j], color=colour, label=name, marker="" if len(wear) > 99 else ".")
     axes.set(title="Expected discounted cost from here on", ylabel="Cost under the best policy")

@@ -199,7 +199,7 @@ def _gaps(results: Reproduction) -> Iterator[str]:
         "Percent over the optimum, as least / mean / greatest. Each baseline is tuned for each "
         "instance. Policy 3 is read in two ways: “independent” joins two one-component optima, as "
         "the paper's text describes, and “coupling blind” is the joint optimum of a model in which "
-        "U1 does not wear U2. No gap has a standard error above "
+        "U1 does not wear U2. The largest standard error of a gap is "
         f"{largest_gap_stderr(results):.3f} points."
     )
     names = [name.replace("_", " ").capitalize() for name in published.POLICIES]
@@ -263,10 +263,10 @@ def _accuracy(results: Reproduction) -> Iterator[str]:
 def _accuracy_verdict(results: Reproduction) -> str:
     def verdict(accuracies: Sequence[float]) -> str:
         states = ", ".join(map(str, results.accuracy.falls(accuracies)))
-        outcome = f"fails for j = {states}" if states else "holds for every j"
-        return f"{outcome} from {accuracies[0]} to {accuracies[-1]}"
+        outcome = f"has exceptions at j = {states}" if states else "holds for every j"
+        return f"between {accuracies[0]} and {accuracies[-1]} it {outcome}"
 
     return (
-        "The claim that U2's threshold rises with the sensor's accuracy "
-        f"{verdict(DRAWN_ACCURACIES)}, and {verdict(ACCURACIES)}."
+        "The paper finds that U2's threshold rises with the sensor's accuracy: "
+        f"{verdict(DRAWN_ACCURACIES)}; {verdict(ACCURACIES)}."
     )
