@@ -1,0 +1,86 @@
+"""From settings to a Stable-Baselines3 algorithm."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
+
+from baselines.agents._settings import Settings
+
+_CLASSES: dict[str, Any] = {
+    "ppo": PPO,
+    "dqn": DQN,
+    "a2c": A2C,
+    "maskable-ppo": MaskablePPO,
+    "recurrent-ppo": RecurrentPPO,
+}
+# The other settings are arguments of the algorithm, under the same names.
+_OURS = (
+    "steps",
+    "n_envs",
+    "frame_stack",
+    "clear_stack",
+    "normalize",
+    "reward_scale",
+    "width",
+    "layers",
+    "relu",
+    "lstm_hidden_size",
+    "learning_rate",
+    "final_ent_coef",
+    "ent_power",
+)
+
+
+def build_algorithm(
+    settings: Settings, env: VecEnv, *, discount: float, seed: int | None
+) -> BaseAlgorithm:
+    """An untrained algorithm. This seeds the global generators, as Stable-Baselines3 does."""
+    arguments = {name: value for name, value in settings.values.items() if name not in _OURS}
+    if settings.algo == "a2c":
+        arguments |= {"use_rms_prop": False, "normalize_advantage": True}
+    return _CLASSES[settings.algo](
+        _policy_name(settings),
+        env,
+        gamma=discount,
+        learning_rate=LinearSchedule(settings["learning_rate"], 0.0, 1.0),
+        policy_kwargs=_policy_arguments(settings),
+        seed=seed,
+        device="cpu",
+        **arguments,
+    )
+
+
+@contextmanager
+def lean_torch() -> Iterator[None]:
+    """One thread and no argument checks: with networks this small, both only cost time."""
+    distribution = torch.distributions.Distribution
+    threads, validates = torch.get_num_threads(), distribution._validate_args
+    torch.set_num_threads(1)
+    distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        distribution.set_default_validate_args(validates)
+
+
+def _policy_name(settings: Settings) -> str:
+    return "MlpLstmPolicy" if settings.algo == "recurrent-ppo" else "MlpPolicy"
+
+
+def _policy_arguments(settings: Settings) -> dict[str, Any]:
+    arguments = {
+        "net_arch": [settings["width"]] * settings["layers"],
+        "activation_fn": torch.nn.ReLU if settings["relu"] else torch.nn.Tanh,
+        "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+    }
+    if settings.algo == "recurrent-ppo":
+        arguments["lstm_hidden_size"] = settings["lstm_hidden_size"]
+    return arguments

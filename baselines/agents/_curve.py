@@ -1,0 +1,56 @@
+"""The learning curve: the gap against steps, as a table and as a figure."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from twocomp_env._files import atomic_path, write_text
+
+# Below this the axis is linear, since sampling error can make a gap zero or negative.
+_LOGARITHMIC_FROM_PERCENT = 0.01
+
+
+@dataclasses.dataclass(frozen=True)
+class GapPoint:
+    """The score of the greedy policy after `steps` steps of training."""
+
+    steps: int
+    cost: float
+    stderr: float
+    gap_percent: float
+
+
+def write_curve(curve: Sequence[GapPoint], path: Path) -> None:
+    """Write a CSV file."""
+    rows = [[field.name for field in dataclasses.fields(GapPoint)]]
+    rows += [list(map(str, dataclasses.astuple(point))) for point in curve]
+    write_text(path, "".join(",".join(row) + "\n" for row in rows), overwrite=True)
+
+
+def draw_curve(curve: Sequence[GapPoint], path: Path, *, title: str) -> None:
+    """Write a figure."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import EngFormatter
+
+    figure = Figure(figsize=(6, 3.6), layout="constrained")
+    axes = figure.add_subplot()
+    gaps = [point.gap_percent for point in curve]
+    axes.plot([point.steps for point in curve], gaps, marker="o", clip_on=False)
+    gap_axis(axes, "y", gaps)
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.set_xlabel("training steps")
+    axes.set_title(title, parse_math=False)
+    axes.grid(alpha=0.3)
+    with atomic_path(path, overwrite=True) as scratch:
+        figure.savefig(scratch, dpi=120)
+
+
+def gap_axis(axes: Any, which: Literal["x", "y"], gaps: Sequence[float]) -> None:
+    """Make one axis of a plot show these gaps, which may span several powers of ten."""
+    getattr(axes, f"set_{which}scale")("symlog", linthresh=_LOGARITHMIC_FROM_PERCENT, linscale=0.5)
+    shown = [0.0, _LOGARITHMIC_FROM_PERCENT, *filter(math.isfinite, gaps)]
+    limits = 2 * min(shown), 2 * max(shown)
+    axes.set(**{f"{which}lim": limits, f"{which}label": "cost over the optimum"})
+    getattr(axes, f"{which}axis").set_major_formatter("{x:g}%")

@@ -1,0 +1,187 @@
+"""The run folder: making one, and reading it back. Nothing here needs torch."""
+
+import dataclasses
+import itertools
+import json
+import os
+import platform
+import re
+import shutil
+import zipfile
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from baselines.agents._curve import GapPoint
+from baselines.agents._features import Normalization, measure_normalization
+from baselines.agents._recipes import check_memory
+from baselines.agents._settings import Settings
+from baselines.agents._stored import read_versioned, reading, write_versioned
+from solvers._sampling import schedule
+from twocomp_env import Model, ModelLike, load_model
+from twocomp_env._extras import require_extra
+from twocomp_env._files import PathLike, check_writable
+from twocomp_env._observations import observation_size
+
+RUN_FILE = "run.json"
+MODEL_FILE = "model.json"
+AGENT_FILE = "agent.zip"
+CURVE_FILE = "gap.csv"
+FIGURE_FILE = "gap.png"
+TENSORBOARD_FOLDER = "tensorboard"
+# Inside the agent's archive, so that weights and progress are replaced together or not at all.
+PROGRESS_MEMBER = "progress.json"
+_LIBRARIES = ("twocomp", "stable-baselines3", "sb3-contrib", "torch", "gymnasium", "numpy", "numba")
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """A run folder as of its last checkpoint.
+
+    `seconds` and `cpu_seconds` cover training and the scores of `curve`, over all sittings.
+    """
+
+    folder: Path
+    model: Model
+    model_name: str
+    settings: Settings
+    normalization: Normalization | None
+    versions: dict[str, str]
+    steps: int = 0
+    seconds: float = 0.0
+    cpu_seconds: float = 0.0
+    curve: tuple[GapPoint, ...] = ()
+
+    @property
+    def finished(self) -> bool:
+        """Whether all the steps of the settings have been taken."""
+        return self.steps >= self.settings["steps"]
+
+    @property
+    def name(self) -> str:
+        """The algorithm, and the observation mode unless it is the belief."""
+        return f"{self.settings.algo}-{self.settings.observation}".removesuffix("-belief")
+
+
+def new_run(
+    model: ModelLike,
+    settings: Settings,
+    *,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    model_name: str | None = None,
+) -> Run:
+    """Make a run folder for `train`: `out`, or else an unused one under `runs/`.
+
+    `out` must be new or empty, unless it holds a run and `overwrite` is true.
+    """
+    require_extra("rl", "training")
+    model_name = model_name or name_of(model)
+    model = load_model(model)
+    schedule(model.discount, 2)  # Refuses a discount at which nothing could be scored.
+    normalization = measure_normalization(model, settings)
+    if out is None:
+        folder = _unused_folder(f"{model_name}-{settings.algo}-{settings.observation}")
+    else:
+        folder = Path(out).expanduser()
+        _make_empty(folder, overwrite=overwrite)
+    versions = {"python": platform.python_version()}
+    versions |= {library: _version(library) for library in _LIBRARIES}
+    model.save(folder / MODEL_FILE)
+    document = {
+        "model_name": model_name,
+        "settings": settings.to_dict(),
+        "normalization": normalization and dataclasses.asdict(normalization),
+        "versions": versions,
+    }
+    write_versioned(folder / RUN_FILE, document)
+    return Run(folder, model, model_name, settings, normalization, versions)
+
+
+def load_run(folder: PathLike) -> Run:
+    """What a run folder says about itself. No weights are read."""
+    folder = Path(folder).expanduser()
+    if not (folder / RUN_FILE).is_file():
+        found = f"has no {RUN_FILE}" if folder.is_dir() else "is not a folder"
+        raise FileNotFoundError(f"{folder} {found}, expected a run folder that train.py wrote")
+    document = read_versioned(folder / RUN_FILE)
+    model = load_model(folder / MODEL_FILE)
+    with reading(folder / RUN_FILE):
+        statistics = document["normalization"]
+        run = Run(
+            folder,
+            model,
+            str(document["model_name"]),
+            Settings(**document["settings"]),
+            None if statistics is None else Normalization(**statistics),
+            dict(document["versions"]),
+        )
+        check_memory(model, run.settings)
+        if run.normalization:
+            run.normalization.check(observation_size(model, run.settings.observation))
+    if not (folder / AGENT_FILE).exists():
+        return run
+    with reading(folder / AGENT_FILE), zipfile.ZipFile(folder / AGENT_FILE) as archive:
+        progress = json.loads(archive.read(PROGRESS_MEMBER))
+        return dataclasses.replace(
+            run,
+            steps=int(progress["steps"]),
+            seconds=float(progress["seconds"]),
+            cpu_seconds=float(progress["cpu_seconds"]),
+            curve=tuple(GapPoint(**point) for point in progress["curve"]),
+        )
+
+
+def progress_of(run: Run) -> dict[str, Any]:
+    """What a checkpoint stores beside the weights."""
+    return {
+        "steps": run.steps,
+        "seconds": run.seconds,
+        "cpu_seconds": run.cpu_seconds,
+        "curve": [dataclasses.asdict(point) for point in run.curve],
+    }
+
+
+def name_of(model: ModelLike) -> str:
+    """A built-in model's name, or a file's without its folder and suffix."""
+    return Path(model).stem if isinstance(model, str | os.PathLike) else "model"
+
+
+def file_name(text: str) -> str:
+    """The text, cut down to what any file system takes."""
+    return re.sub(r"[^\w-]+", "_", text)[:50]
+
+
+def _unused_folder(stem: str) -> Path:
+    folders = (Path("runs", f"{file_name(stem)}-{number}") for number in itertools.count(1))
+    Path("runs").mkdir(exist_ok=True)
+    while True:
+        folder = next(folders)
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        return folder
+
+
+def _make_empty(folder: Path, *, overwrite: bool) -> None:
+    check_writable(folder / RUN_FILE, overwrite=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (folder / RUN_FILE).exists():
+        if any(folder.iterdir()):
+            raise FileExistsError(f"{folder} holds other files; choose a new or empty folder")
+        return
+    if not overwrite:
+        raise FileExistsError(
+            f"{folder} holds a run already; choose another folder, or ask to resume or overwrite"
+        )
+    shutil.rmtree(folder / TENSORBOARD_FOLDER, ignore_errors=True)
+    for name in (AGENT_FILE, CURVE_FILE, FIGURE_FILE, MODEL_FILE, RUN_FILE):
+        (folder / name).unlink(missing_ok=True)
+
+
+def _version(library: str) -> str:
+    try:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:
+        return "not installed"

@@ -1,0 +1,54 @@
+"""The JSON files of runs and studies: each carries a format, and a damaged one is named."""
+
+import json
+import pickle
+import reprlib
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from twocomp_env._documents import read_document
+from twocomp_env._files import write_text
+
+FORMAT = 1
+
+
+def write_versioned(path: Path, document: Mapping[str, Any]) -> None:
+    """Write the document atomically, in place of any earlier one."""
+    text = json.dumps({"format": FORMAT, **document}, indent=2)
+    write_text(path, text + "\n", overwrite=True)
+
+
+def read_versioned(path: Path) -> dict[str, Any]:
+    """The document without its format, which must be one that this release knows."""
+    document = read_document(path)
+    version = document.pop("format", None)
+    if version != FORMAT:
+        raise ValueError(
+            f"{path} has format {reprlib.repr(version)}, expected {FORMAT}; "
+            "a later format needs a later release of twocomp"
+        )
+    return document
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong in making sense of a file into an error that names it."""
+    try:
+        yield
+    except KeyError as error:
+        raise ValueError(f"{path} is damaged: it lacks {error}") from error
+    except pickle.UnpicklingError as error:
+        raise ValueError(f"{path} is damaged: it holds something other than weights") from error
+    except (
+        TypeError,
+        ValueError,
+        RuntimeError,
+        EOFError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise ValueError(f"{path} is damaged: {' '.join(str(error).split())[:300]}") from error
