@@ -1,0 +1,66 @@
+"""Running tasks on the workers of a Dask cluster, which need share no folder with us."""
+
+import shutil
+import uuid
+import warnings
+from collections.abc import Generator, Sequence
+from pathlib import Path
+
+from distributed import Client, as_completed
+
+from baselines.studies._plan import Task
+from baselines.studies._results import Result, unscored
+from baselines.studies._work import perform_elsewhere
+from solvers import Solution
+from twocomp_env._files import atomic_path
+
+_CONNECT_SECONDS = 10
+
+
+def connect(address: str) -> Client:
+    """A client of the scheduler at this address."""
+    if not address.strip():
+        raise ValueError("the scheduler's address is empty, expected one like tcp://host:8786")
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    if not client.nthreads():
+        warnings.warn(f"{address} has no workers yet; the runs will wait for some", stacklevel=2)
+    return client
+
+
+def run_on_cluster(
+    work: Sequence[tuple[Task, Solution]], runs: Path, *, client: Client
+) -> Generator[tuple[Task, Result]]:
+    """Yield each task with its result as it ends. Dask gives a lost worker's run to another."""
+    study = uuid.uuid4().hex
+    tasks = {f"{task.key}-{study}": task for task, _ in work}
+    # Holding no future ourselves lets the cluster forget each run's files once they are here.
+    ending = as_completed(
+        [
+            client.submit(perform_elsewhere, task, solution, key=f"{task.key}-{study}")
+            for task, solution in work
+        ],
+        loop=client.loop,
+    )
+    for future in ending:
+        task = tasks[future.key]
+        try:
+            result, files = future.result()
+        except Exception as error:
+            if future.status == "cancelled":
+                raise ConnectionError(
+                    "the Dask scheduler was lost; the finished runs are kept"
+                ) from error
+            result, files = unscored(task, error=f"{type(error).__name__}: {error}"), {}
+        _store(files, runs / task.key)
+        yield task, result
+
+
+def _store(files: dict[str, bytes], folder: Path) -> None:
+    if files:
+        shutil.rmtree(folder, ignore_errors=True)
+    for name, content in files.items():
+        with atomic_path(folder / name, overwrite=False) as scratch:
+            scratch.write_bytes(content)

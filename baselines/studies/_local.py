@@ -1,0 +1,90 @@
+"""Running tasks in processes of this machine.
+
+A process pool will not do: one worker that is killed, say for want of memory, breaks it whole.
+"""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Generator, Sequence
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
+from typing import Any
+
+from baselines.studies._plan import Task
+from baselines.studies._results import Result, unscored
+from baselines.studies._work import perform
+from solvers import Solution
+
+
+def run_locally(
+    work: Sequence[tuple[Task, Solution]], runs: Path, *, jobs: int
+) -> Generator[tuple[Task, Result]]:
+    """Yield each task with its result as it ends. Closing the generator ends the processes."""
+    waiting = deque(work)
+    processes: dict[Any, multiprocessing.process.BaseProcess] = {}
+    busy: dict[Any, Task] = {}
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < jobs:
+                pipe = next((pipe for pipe in processes if pipe not in busy), None)
+                if pipe is None:
+                    pipe, processes[pipe] = _start()
+                task, solution = waiting.popleft()
+                busy[pipe] = task
+                # If the process has died, reading its answer will say so.
+                with contextlib.suppress(OSError):
+                    pipe.send((task, solution, runs / task.key))
+            ready: list[Any] = wait(list(busy))
+            for pipe in ready:
+                task = busy.pop(pipe)
+                try:
+                    result = pipe.recv()
+                except (EOFError, OSError):
+                    status = _stop(processes.pop(pipe))
+                    result = unscored(task, error=f"its process ended with status {status}")
+                yield task, result
+    finally:
+        for process in processes.values():
+            _stop(process)
+
+
+def usable_cores() -> int:
+    """How many cores this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _start() -> tuple[Any, multiprocessing.process.BaseProcess]:
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_serve, args=(theirs,), daemon=True)
+    process.start()
+    theirs.close()
+    return ours, process
+
+
+def _stop(process: multiprocessing.process.BaseProcess) -> int | None:
+    process.kill()
+    process.join()
+    return process.exitcode
+
+
+def _serve(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with contextlib.suppress(EOFError, ConnectionError):
+        while True:
+            pipe.send(perform(*pipe.recv()))
+
+
+def _end_with_parent() -> None:
+    """An orphan would go on writing to a folder that the resumed study is using."""
+    parent = multiprocessing.parent_process()
+    assert parent
+    parent.join()
+    os._exit(1)
