@@ -68,21 +68,7 @@ def advise(model: ModelLike, log: Log, *, solution: Solution | None = None) -> F
     log = in_terms_of(log, model)
     beliefs, impossible = _last_beliefs(model, log)
     last = log.offsets[1:] - 1
-    renewals = np.flatnonzero(u2_is_new(log))
-    present_life = renewals[np.searchsorted(renewals, last, side="right") - 1]
-    reports = []
-    for position in impossible:
-        unit = unit_at(log, position)
-        reports.append(
-            ImpossibleSignal(
-                unit=log.units[unit],
-                row=int(log.row[position]),
-                signal=int(log.signal[position]),
-                advised=not np.diff(impossible.searchsorted([present_life[unit], last[unit] + 1]))[
-                    0
-                ],
-            )
-        )
+    reports = _reports(log, impossible)
     withheld = {report.unit for report in reports if not report.advised}
     fields = advice_fields(solution_for(model, solution), beliefs, log.u1[last])
     units = [
@@ -99,6 +85,22 @@ def advise(model: ModelLike, log: Log, *, solution: Solution | None = None) -> F
     # Among units with a failed U1, the more that keeping U2 would cost, the sooner.
     units.sort(key=lambda unit: (-unit.urgency, unit.extra_costs[3] - unit.extra_costs[1]))
     return FleetAdvice(tuple(units), tuple(reports))
+
+
+def _reports(log: Log, impossible: Ints) -> list[ImpossibleSignal]:
+    """A report for each position of an impossible signal."""
+    lives = u2_is_new(log).cumsum(dtype=np.int32)
+    present_lives = lives[log.offsets[1:] - 1]
+    spoilt = np.isin(present_lives, lives[impossible])
+    return [
+        ImpossibleSignal(
+            unit=log.units[unit_at(log, position)],
+            row=int(log.row[position]),
+            signal=int(log.signal[position]),
+            advised=not spoilt[unit_at(log, position)],
+        )
+        for position in impossible
+    ]
 
 
 def _last_beliefs(model: Model, log: Log) -> tuple[Floats, Ints]:

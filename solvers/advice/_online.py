@@ -25,8 +25,8 @@ class Advisor:
         model: Whatever `load_model` accepts.
         solution: The model's solution, which many advisors can share. Without one, the model is
             solved for at most five seconds.
-        resume: The advice at the unit's last inspection, to go on from there. Without it, the
-            first inspection is of a new system.
+        resume: The advice at the unit's last inspection, to go on from there, after any action
+            that its row records. Without it, the first inspection is of a new system.
     """
 
     def __init__(
@@ -41,6 +41,7 @@ class Advisor:
                 whole_number("u1", resume.u1, least=0, most=self.model.u1_states - 1),
                 distributions("belief", resume.belief, size=self.model.u2_states),
             )
+            self.act(getattr(resume, "recorded_action", NOTHING))
 
     @property
     def advice(self) -> Advice:

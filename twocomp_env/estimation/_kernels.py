@@ -37,8 +37,8 @@ def forward(
     for step in range(len(moves)):
         # Unsigned numbers spare every array access a test for a negative index.
         before, now = np.uint64(step), np.uint64(step + lanes)
-        predict(size, beliefs, before, transition, moves[before], beliefs, now)  # type: ignore[arg-type]
-        chance = condition(size, beliefs, now, emission, readings[before], beliefs, now)  # type: ignore[arg-type]
+        predict(size, beliefs, before, transition, moves[before], beliefs, now)
+        chance = condition(size, beliefs, now, emission, readings[before], beliefs, now)
         chances[before] = chance
         product *= chance
         if product < 1e-30:

@@ -33,7 +33,8 @@ def test_the_fleets_beliefs_and_the_online_ones_equal_the_sum_over_all_paths(sta
         for advice in (unit, online):
             assert advice.belief == pytest.approx(enumerate_paths(model, history).posteriors[-1])
         assert online.extra_costs == pytest.approx(unit.extra_costs)
-        assert unit.recorded_action == history[-1][2]
+        resumed = Advisor(model, solution=solution, resume=unit)
+        assert resumed.inspect(0, 1).belief == pytest.approx(advisor.inspect(0, 1).belief)
     urgencies = [unit.urgency for unit in fleet.units]
     assert urgencies == sorted(urgencies, reverse=True)
 
