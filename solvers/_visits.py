@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers import Solution, solve_fully_observed
+from solvers import Region, Solution, solve_fully_observed
 from twocomp_env import Model
 from twocomp_env._actions import REPLACE_U2
 from twocomp_env._arrays import Floats, Ints
@@ -73,9 +73,8 @@ def find_departures(
         # Where action values are slow to compute, later periods are judged in fewer episodes.
         count = math.ceil(episodes * weight) if thinned else episodes
         weight *= episodes / count
-        j, i, beliefs, taken = (
-            array[:count] for array in (systems.u1, systems.u2, systems.belief, actions)
-        )
+        j, i, taken = systems.u1[:count], systems.u2[:count], actions[:count]
+        beliefs = systems.belief[:count]
         if observed:
             values, wear = observed.action_values[j, i], i.astype(float)
         else:
@@ -115,6 +114,20 @@ def survey_policy(solution: Solution) -> Survey:
     with np.errstate(invalid="ignore"):
         means = totals / counts.sum(axis=1)
     return Survey(edges, counts.reshape(model.u1_states, -1, 4), means.reshape(model.u1_states, -1))
+
+
+def typical_regions(solution: Solution) -> list[list[Region]]:
+    """For each `j`, the commonest best action along the mean hidden state."""
+    survey = survey_policy(solution)
+    policy = []
+    for counts in survey.actions:
+        seen = np.flatnonzero(counts.any(axis=1))
+        actions = counts[seen].argmax(axis=1)
+        changes = np.flatnonzero(np.diff(actions, prepend=-1))
+        starts = [0.0, *survey.edges[seen[changes[1:]]].tolist()]
+        ends = [*starts[1:], solution.model.u2_states - 1.0]
+        policy.append(list(map(Region, starts, ends, actions[changes].tolist())))
+    return policy
 
 
 def _wander(model: Model) -> Iterable[tuple[Ints, Floats]]:

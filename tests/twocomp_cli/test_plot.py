@@ -6,7 +6,8 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 
-from solvers import solve
+from baselines.agents import load_agent
+from solvers import score, solve
 from tests.random_models import random_model
 from twocomp_cli._figures.canvas import ACTION_COLOURS
 from twocomp_cli._figures.policy import policy_figure
@@ -87,3 +88,12 @@ def test_an_agents_departures_are_listed_dearest_first(twocomp, waiting_agent):
 def test_an_agent_for_other_sizes_is_refused(twocomp, waiting_agent):
     outcome = twocomp("plot", "turbine", "--agent", "run")
     assert (outcome.status, "the agent was made for" in outcome.err) == (2, True)
+
+
+def test_a_saved_agents_loss_is_the_gap_that_scoring_finds(twocomp):
+    run = Path(__file__).parents[1] / "samples" / "run-1"
+    model = run / "model.json"
+    document = json.loads(twocomp("plot", model, "--agent", run, "--json").out)
+    scored = score(load_agent(run), model, episodes=1000)
+    error = np.hypot(document["stderr"], scored.stderr)
+    assert document["extra_cost"] == pytest.approx(scored.cost - scored.upper, abs=4 * error)
