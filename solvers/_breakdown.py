@@ -10,7 +10,7 @@ from solvers._solution import Solution
 from twocomp_env._arrays import Floats, Ints
 from twocomp_env._simulator import Simulator
 
-_MOST_STEPS, _MOST_OPERATIONS = 3e6, 3e10
+_MOST_STEPS, _MOST_OPERATIONS = 2e6, 1.5e10
 
 
 @dataclass(frozen=True, kw_only=True)

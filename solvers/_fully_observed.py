@@ -64,7 +64,7 @@ def solve_observed(model: Model, deadline: Deadline) -> FullyObservedSolution:
     """Policy iteration, or value iteration on a large model. MacQueen's bounds prove either."""
     problem = problem_of(model)
     discount, rounding = problem.discount, backup_rounding(problem)
-    values = np.zeros((model.u1_states, model.u2_states))
+    values: Floats = np.zeros((model.u1_states, model.u2_states))
     evaluated = set()
     while True:
         action_values = observed_backup(problem, values)

@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from solvers._problem import Problem
+from solvers._simd import LANES, WIDTH, load, repeat, store, weighted_sums, where_greater
 from twocomp_env._arrays import Floats, Ints
 from twocomp_env._filter import condition, predict
 
@@ -55,71 +56,111 @@ def merge_plans(first: Plans, second: Plans) -> Plans:
     )
 
 
-@njit(cache=True, fastmath={"contract"}, inline="always")
-def _price(plans: Plans, j: int, beliefs: Floats, row: int, prices: Floats) -> int:
-    """Write the cost of each of `j`'s plans at a belief, and return how many there are."""
-    first = np.uint64(plans.offsets[j])  # Unsigned indices let the loops be vectorised.
-    count = np.uint64(plans.offsets[j + 1]) - first
-    for plan in range(count):
-        prices[plan] = 0.0
-    for i in range(beliefs.shape[1]):
-        weight = beliefs[row, i]
-        for plan in range(count):
-            prices[plan] += weight * plans.costs[i, first + plan]
-    return int(count)
-
-
-@njit(cache=True, nogil=True, fastmath={"contract"})
 def cheapest_plans(plans: Plans, beliefs: Floats, states: Ints) -> Ints:
     """The first cheapest plan at each `(belief, j)`."""
-    chosen = np.empty(len(states), np.int64)
-    prices = np.empty(plans.costs.shape[1])
-    for row in range(len(states)):
-        count = _price(plans, states[row], beliefs, row, prices)
-        best, least = 0, prices[0]
-        for plan in range(1, count):
-            if prices[plan] < least:
-                best, least = plan, prices[plan]
-        chosen[row] = plans.offsets[states[row]] + best
-    return chosen
+    return _cheapest(plans, beliefs, states)[0]
 
 
 def plan_values(plans: Plans, beliefs: Floats, states: Ints) -> Floats:
     """The cost of the cheapest plan at each `(belief, j)`."""
-    return np.einsum("ir,ri->r", plans.costs[:, cheapest_plans(plans, beliefs, states)], beliefs)
+    return _cheapest(plans, beliefs, states)[1]
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
 def look_ahead(
     problem: Problem, plans: Plans, beliefs: Floats, states: Ints, actions: Ints
 ) -> Floats:
     """The cost of an action followed by the cheapest plan, with the expectation taken exactly."""
-    u1_states, (size, signals) = len(problem.u1_next), problem.signal.shape
-    values = np.empty(len(states))
-    prices = np.empty(plans.costs.shape[1])
-    work = np.empty((2, size))
-    renewed = np.empty(u1_states)
-    for k in range(u1_states):
-        renewed[k] = plans.costs[0, plans.offsets[k] : plans.offsets[k + 1]].min()
-    for row in range(len(states)):
-        j, action = states[row], actions[row]
-        u1_row = u1_states - 1 if action & 1 else j
-        future = 0.0
-        if action & 2:
-            for k in range(u1_states):
-                future += problem.u1_next[u1_row, k] * renewed[k]
-        else:
-            predict(size, beliefs, row, problem.u2_transition, j, work, 0)
-            for z in range(signals):
-                chance = condition(size, work, 0, problem.signal, z, work, 1)
-                for k in range(u1_states):
-                    weight = chance * problem.u1_next[u1_row, k]
-                    if weight > 0.0:
-                        least = np.inf
-                        for plan in range(_price(plans, k, work, 1, prices)):
-                            least = min(least, prices[plan])
-                        future += weight * least
-        values[row] = problem.fixed_cost[j, action] + problem.discount * future
-        for i in range(size):
-            values[row] += beliefs[row, i] * problem.u2_cost[i]
+    values = problem.fixed_cost[states, actions] + np.einsum("ri,i->r", beliefs, problem.u2_cost)
+    # Batches of a few thousand successors stay in the cache, and let Ctrl-C through.
+    length = 1 + 4096 // problem.signal.shape[1]
+    for first in range(0, len(states), length):
+        part = slice(first, first + length)
+        future = _expected_future(problem, plans, beliefs[part], states[part], actions[part])
+        values[part] += problem.discount * future
     return values
+
+
+@njit(cache=True, nogil=True)
+def _cheapest(plans: Plans, beliefs: Floats, states: Ints) -> tuple[Ints, Floats]:
+    u1_states = len(plans.offsets) - 1
+    chosen, costs = np.empty(len(states), np.int64), np.empty(len(states))
+    # Rows wait with others of their state until they fill the lanes.
+    waiting, counts = np.empty((u1_states, LANES), np.int64), np.zeros(u1_states, np.int64)
+    lanes, best = np.zeros((beliefs.shape[1], LANES)), np.empty((2, LANES))
+    for row in range(len(states) + u1_states):
+        j = row - len(states)
+        if j < 0:
+            j = states[row]
+            waiting[j, counts[j]] = row
+            counts[j] += 1
+        if counts[j] == LANES or (row >= len(states) and counts[j] > 0):
+            for lane in range(counts[j]):
+                for i in range(len(lanes)):
+                    lanes[i, lane] = beliefs[waiting[j, lane], i]
+            _price(plans.costs, plans.offsets[j], plans.offsets[j + 1], lanes, best)
+            for lane in range(counts[j]):
+                costs[waiting[j, lane]], chosen[waiting[j, lane]] = (
+                    best[0, lane],
+                    int(best[1, lane]),
+                )
+            counts[j] = 0
+    return chosen, costs
+
+
+@njit(cache=True, nogil=True)
+def _expected_future(
+    problem: Problem, plans: Plans, beliefs: Floats, states: Ints, actions: Ints
+) -> Floats:
+    u1_states, (size, signals) = len(problem.u1_next), problem.signal.shape
+    successors = np.zeros((len(states) * signals, size))
+    chances, predicted = np.zeros(len(successors)), np.empty((1, size))
+    for row in range(len(states)):
+        first = row * signals
+        if actions[row] & 2:
+            successors[first, 0] = chances[first] = 1.0
+            continue
+        predict(size, beliefs, row, problem.u2_transition, states[row], predicted, 0)
+        for z in range(signals):
+            chances[first + z] = condition(
+                size, predicted, 0, problem.signal, z, successors, first + z
+            )
+
+    future = np.zeros(len(states))
+    lanes, best = np.zeros((size, LANES)), np.empty((2, LANES))
+    rows, weights = np.empty(LANES, np.int64), np.empty(LANES)
+    for k in range(u1_states):
+        count = 0
+        for row in range(len(states)):
+            moving = problem.u1_next[u1_states - 1 if actions[row] & 1 else states[row], k]
+            for successor in range(row * signals, (row + 1) * signals):
+                if moving * chances[successor] > 0.0:
+                    rows[count], weights[count] = row, moving * chances[successor]
+                    for i in range(size):
+                        lanes[i, count] = successors[successor, i]
+                    count += 1
+                if count == LANES or (count > 0 and successor == len(chances) - 1):
+                    _price(plans.costs, plans.offsets[k], plans.offsets[k + 1], lanes, best)
+                    for lane in range(count):
+                        future[rows[lane]] += weights[lane] * best[0, lane]
+                    count = 0
+    return future
+
+
+@njit(cache=True, _nrt=False)
+def _price(costs: Floats, first: int, last: int, lanes: Floats, best: Floats) -> None:
+    """For the belief in each lane, write the least cost of these plans, and below it the plan."""
+    zero = repeat(0.0)
+    for lane in range(0, LANES, WIDTH):
+        store(best, lane, repeat(np.inf))
+        store(best, LANES + lane, repeat(first))
+    for plan in range(first, last):
+        prices = weighted_sums(lanes, 0, costs[:, plan], (zero, zero, zero, zero))
+        for pack in range(len(prices)):
+            lane = pack * WIDTH
+            least, price = load(best, lane), prices[pack]
+            store(best, lane, where_greater(least, price, price, least))
+            store(
+                best,
+                LANES + lane,
+                where_greater(least, price, repeat(plan), load(best, LANES + lane)),
+            )

@@ -128,7 +128,7 @@ def _bounds(model: Model, tolerance: float, deadline: Deadline) -> Generator[Bou
     if model.u2_states == 2:
         yield from solve_two_states(problem, tolerance, deadline)
     else:
-        yield from search(problem, observed.values, deadline)
+        yield from search(observed, deadline)
 
 
 def _better(best: Bounds, new: Bounds) -> Bounds:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from solvers import Region, Solution, solve_fully_observed
+from solvers._plans import cheapest_plans
 from twocomp_env import Model
 from twocomp_env._actions import REPLACE_U2
 from twocomp_env._arrays import Floats, Ints
@@ -118,14 +119,18 @@ def survey_policy(solution: Solution) -> Survey:
 
 def typical_regions(solution: Solution) -> list[list[Region]]:
     """For each `j`, the commonest best action along the mean hidden state."""
-    survey = survey_policy(solution)
+    model, edges = solution.model, _edges(solution.model)
+    states, beliefs = map(np.concatenate, zip(*_wander(model), strict=True))
+    taken = solution._plans.actions[cheapest_plans(solution._plans, beliefs, states)]
+    tally = np.zeros((model.u1_states, len(edges) - 1, 4))
+    np.add.at(tally, (states, _bins(_wear(beliefs), edges), taken), 1)
     policy = []
-    for counts in survey.actions:
+    for counts in tally:
         seen = np.flatnonzero(counts.any(axis=1))
         actions = counts[seen].argmax(axis=1)
         changes = np.flatnonzero(np.diff(actions, prepend=-1))
-        starts = [0.0, *survey.edges[seen[changes[1:]]].tolist()]
-        ends = [*starts[1:], solution.model.u2_states - 1.0]
+        starts = [0.0, *edges[seen[changes[1:]]].tolist()]
+        ends = [*starts[1:], model.u2_states - 1.0]
         policy.append(list(map(Region, starts, ends, actions[changes].tolist())))
     return policy
 

@@ -1,6 +1,7 @@
 """TOML and JSON documents: the syntax of model files and cost files."""
 
 import json
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,6 +13,7 @@ from twocomp_env._files import PathLike, marked_encoding, read_bytes
 
 MAX_DOCUMENT_BYTES = 64 * 2**20
 SUFFIXES = (".toml", ".json")
+_NO_BREAK_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|\xa0""")
 
 
 def read_document(path: PathLike) -> dict[str, Any]:
@@ -20,6 +22,8 @@ def read_document(path: PathLike) -> dict[str, Any]:
     content = read_bytes(path, limit=MAX_DOCUMENT_BYTES)
     try:
         text = _decode(content).replace("\r\n", "\n").replace("\r", "\n")
+        # No-break spaces come with text pasted from a document. Those in quotes are left alone.
+        text = _NO_BREAK_SPACE.sub(lambda found: found[1] or " ", text)
         if not text.strip():
             raise ValueError("the file is empty")
         if suffix == ".toml":

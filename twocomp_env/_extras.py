@@ -6,7 +6,6 @@ _MODULES = {
     "rl": ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"),
     "logs": ("pandas", "openpyxl", "charset_normalizer"),
     "cluster": ("distributed",),
-    "datasets": ("minari", "h5py"),
 }
 
 

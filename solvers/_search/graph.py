@@ -61,6 +61,7 @@ class Graph:
 
     def __init__(self, problem: Problem, corner_values: Floats, plan_cost: float) -> None:
         self.problem = problem
+        self.slowness = _slowness(problem)
         self.u1_states = u1_states = len(problem.u1_next)
         self.size, self.signals = size, signals = problem.signal.shape
         # The working copies that a round makes are counted in.
@@ -185,6 +186,13 @@ def _outcomes(problem: Problem, beliefs: Floats, points: Ints, states: Ints) -> 
             for i in range(size):
                 joint[index, z, i] = predicted[0, i] * problem.signal[i, z]
     return joint
+
+
+def _slowness(problem: Problem) -> int:
+    """How many times as many sweeps as usual it takes for news to cross U2's life; 1 to 50."""
+    leaving = 1 - np.diagonal(problem.u2_transition, axis1=1, axis2=2).mean(axis=0)
+    life = min((1 / leaving[leaving > 1e-9]).sum(), 2 / (1 - problem.discount))
+    return int(np.clip(life / 25, 1, 50))
 
 
 def _arrays(length: int, shape: tuple[int, ...], *dtypes: Any) -> list[Any]:

@@ -11,6 +11,7 @@ from numba import njit
 
 from solvers._clock import Deadline
 from solvers._problem import Problem, backup_rounding, largest_cost
+from solvers._search.damping import damped_sweeps
 from solvers._search.graph import Branches, Graph, Points
 from twocomp_env._arrays import Floats
 
@@ -25,7 +26,7 @@ def prove_lower(graph: Graph, accuracy: float, most_sweeps: int, deadline: Deadl
     # A point without a branch sums over its parents, who may do the same.
     rounding = backup_rounding(problem) * (2 + int(points.depth.max()))
     costs = _safe_costs(graph)
-    for _ in range(most_sweeps):
+    for _ in damped_sweeps(points.value, most_sweeps):
         low, high, largest = _sweep(problem, points, graph.branches, costs, outlook_values(graph))
         shift = discount * low / (1 - discount)
         bound = points.value[0, 0] + shift - rounding * largest / (1 - discount)
@@ -142,11 +143,11 @@ def _spread(problem: Problem, points: Points, branches: Branches) -> None:
                         passed = share * points.parent_weights[point, slot]
                         points.keep_visits[points.parents[point, slot], kept, j] += passed
                     continue
-                row = np.uint32(branches.row[branch])
+                arrival = np.uint32(branches.row[branch])
                 for z in range(branches.link.shape[1]):
                     for slot in range(size):
                         target = np.uint32(branches.mixture[branch, z, slot])
-                        arriving[row, target] += share * branches.weights[branch, z, slot]
+                        arriving[arrival, target] += share * branches.weights[branch, z, slot]
     restart = 1 - problem.discount
     for point in range(count):
         for k in range(u1_states):

@@ -8,8 +8,9 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 import numpy as np
 
 from solvers._clock import Deadline
+from solvers._fully_observed import FullyObservedSolution
 from solvers._plans import Bounds, start_cost
-from solvers._problem import Problem, largest_cost
+from solvers._problem import largest_cost, problem_of
 from solvers._search import lower, upper
 from solvers._search.graph import Graph
 from solvers._search.growth import grow, mixing_losses
@@ -26,13 +27,15 @@ _REMIXED_SHARE = 0.97
 # A new branch takes about this many times as long in a round as an old one.
 _NEW_BRANCH_WORK = 3
 _VISIT_SWEEPS = 5
+_WIDEST_USEFUL_GAP = 0.01
 _IDLE_ROUNDS = 30
 _MOST_THREADS = 8
 
 
-def search(problem: Problem, corner_values: Floats, deadline: Deadline) -> Iterator[Bounds]:
+def search(observed: FullyObservedSolution, deadline: Deadline) -> Iterator[Bounds]:
     """Yield each round's bounds, until the deadline or until they no longer improve."""
-    graph = Graph(problem, corner_values, largest_cost(problem))
+    problem = problem_of(observed.model)
+    graph = Graph(problem, observed.values, largest_cost(problem))
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with ThreadPoolExecutor(min(cores or 1, _MOST_THREADS)) as threads:
         try:
@@ -47,8 +50,10 @@ def _rounds(graph: Graph, threads: Executor, deadline: Deadline) -> Iterator[Bou
     gap, idle, added = best_upper - best_lower, 0, 0
     started = time.monotonic()
     while True:
+        # A poor controller can make the gap huge, which must not make the work careless.
+        scale = min(gap, _WIDEST_USEFUL_GAP * max(best_lower, 1e-4 * best_upper))
         proving_from = time.monotonic()
-        bounds = _prove(graph, threads, deadline, _SWEEP_SHARE * gap)
+        bounds = _prove(graph, threads, deadline, _SWEEP_SHARE * scale)
         yield bounds
         best_lower, best_upper = max(best_lower, bounds.lower), min(best_upper, bounds.upper)
         stuck = best_upper - best_lower > 0.99 * gap and added == 0
@@ -62,42 +67,32 @@ def _rounds(graph: Graph, threads: Executor, deadline: Deadline) -> Iterator[Bou
         affordable = (0.9 * deadline.left() / seconds_per_work - branches) / (1 + _NEW_BRANCH_WORK)
         count = max(0, int(min(10 + _GROWTH * branches, affordable, graph.room())))
         started = now
-        _improve(graph, threads, deadline, 1.3 * proving, count, gap, rng)
+        lower.follow_visits(graph, _VISIT_SWEEPS * graph.slowness, deadline)
+        losses = mixing_losses(graph.problem, graph.points, graph.branches, graph.outlooks)
+        grow(graph, losses, count, rng)
+        upper.average_plans(graph)
+        _refine(graph, Refinement(graph, threads, deadline, 1.3 * proving), losses, min(gap, scale))
         added = len(graph.branches.row) - branches
 
 
 def _prove(graph: Graph, threads: Executor, deadline: Deadline, accuracy: float) -> Bounds:
     # Sweeps of a small graph cost little, and a slowly mixing model needs many.
-    sweeps = int(np.clip(3e7 / graph.branches.weights.size, 200, 3000))
+    sweeps = int(
+        np.clip(3e7 / graph.branches.weights.size, 200 * graph.slowness, 3000 * graph.slowness)
+    )
     plans = threads.submit(upper.prove_upper, graph, accuracy, sweeps, deadline)
     bound = threads.submit(lower.prove_lower, graph, accuracy, sweeps, deadline)
     return Bounds(bound.result(), start_cost(plans.result()), plans.result())
 
 
-def _improve(
-    graph: Graph,
-    threads: Executor,
-    deadline: Deadline,
-    reserve: float,
-    count: int,
-    gap: float,
-    rng: np.random.Generator,
-) -> None:
-    """Add `count` beliefs or branches and refine the edges, leaving `reserve` seconds over."""
-    lower.follow_visits(graph, _VISIT_SWEEPS, deadline)
-    losses = mixing_losses(graph.problem, graph.points, graph.branches, graph.outlooks)
-    first_new = len(graph.branches.row)
-    grow(graph, losses, count, rng)
-    upper.average_plans(graph)
-
-    refinement = Refinement(graph, threads, deadline, reserve)
+def _refine(graph: Graph, refinement: Refinement, losses: Floats, gap: float) -> None:
+    """Solve the new edges, value their branches, and then let the old edges make use of them."""
     least_gain = _SIMPLEX_SHARE * gap * (1 - graph.problem.discount)
     selected = np.arange(graph.branches.link.size) >= losses.size
     if selected.any():
         refinement.remix(selected, least_gain)
-        valued = threads.submit(lower.value_new_branches, graph)
-        upper.value_new_plans(graph, first_new)
-        valued.result()
+        lower.value_new_branches(graph)
+        upper.value_new_plans(graph, len(losses))
     selected[:] = False
     selected[: losses.size] = _heaviest(losses.ravel(), _REMIXED_SHARE)
     refinement.remix(selected, least_gain)

@@ -11,9 +11,7 @@ import numpy as np
 from numba import njit
 
 from solvers._search.graph import Graph
-from solvers._search.simd import WIDTH, load, multiply_add, repeat, store
 from solvers._search.tables import (
-    LANES,
     Shortlist,
     Table,
     aligned_zeros,
@@ -22,6 +20,7 @@ from solvers._search.tables import (
     shortlist_for,
     want,
 )
+from solvers._simd import LANES, WIDTH, load, multiply_add, repeat, store
 from twocomp_env._arrays import Bools, Floats, Ints
 
 _SMALLEST_PIVOT = 1e-7

@@ -10,18 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from solvers._search.simd import (
+from solvers._simd import (
+    LANES,
     WIDTH,
     greatest_lane,
     load,
-    multiply_add,
+    load_lanes,
     repeat,
     store,
+    weighted_sums,
     where_greater,
 )
 from twocomp_env._arrays import Bools, Floats, Ints
 
-LANES = 4 * WIDTH
 _GAIN, _BLOCK = 0, 1
 # Averaged over the searches, each reads this many blocks of the whole table.
 _BLOCKS_PER_SEARCH = 32
@@ -131,14 +132,7 @@ def _scan(blocks: Floats, slope: Floats, best: Floats) -> None:
     for block in range(len(blocks)):
         start = block * (size + 1) * LANES
         at = start + size * LANES
-        a, b = load(blocks, at), load(blocks, at + WIDTH)
-        c, d = load(blocks, at + 2 * WIDTH), load(blocks, at + 3 * WIDTH)
-        for i in range(size):
-            rate, at = repeat(slope[i]), start + i * LANES
-            a = multiply_add(rate, load(blocks, at), a)
-            b = multiply_add(rate, load(blocks, at + WIDTH), b)
-            c = multiply_add(rate, load(blocks, at + 2 * WIDTH), c)
-            d = multiply_add(rate, load(blocks, at + 3 * WIDTH), d)
+        a, b, c, d = weighted_sums(blocks, start, slope, load_lanes(blocks, at))
         _keep(best, 0, a, block)
         _keep(best, WIDTH, b, block)
         _keep(best, 2 * WIDTH, c, block)

@@ -11,6 +11,7 @@ from numba import njit
 from solvers._clock import Deadline
 from solvers._plans import Plans, gather_plans, start_cost
 from solvers._problem import Problem, backup_rounding
+from solvers._search.damping import damped_sweeps
 from solvers._search.graph import Branches, Graph, Outlooks
 from solvers._search.links import choose_plans, relink
 from twocomp_env._arrays import Floats, Ints
@@ -25,13 +26,13 @@ def prove_upper(graph: Graph, accuracy: float, most_sweeps: int, deadline: Deadl
     exact costs can close a loop that never replaces, and then flee it into the next one.
     """
     problem = graph.problem
-    for _ in range(_IMPROVING_SWEEPS):
+    for _ in range(_IMPROVING_SWEEPS * graph.slowness):
         _improve(graph)
         if deadline.left() < 0:
             break
     costs = graph.plans.copy()
     discount, rounding = problem.discount, backup_rounding(problem)
-    for _ in range(most_sweeps):
+    for _ in damped_sweeps(costs, most_sweeps):
         _average(problem.u1_next, graph.points.plan, costs, graph.outlooks)
         low, high, largest = _sweep(problem, graph.branches, graph.outlooks, costs, 0)
         costs += (discount * high + 2 * rounding * largest) / (1 - discount)

@@ -1,6 +1,6 @@
 """Eight doubles at a time, for numba kernels.
 
-The simplex method's loops are too short for the compiler to vectorise well by itself. LLVM lowers
+The solver's inner loops are too short for the compiler to vectorise well by itself. LLVM lowers
 these operations to whatever the processor has. Arrays must be C-contiguous and of float64; an
 index counts elements from the start, and is not checked.
 """
@@ -8,10 +8,15 @@ index counts elements from the start, and is not checked.
 from typing import Any
 
 from llvmlite import ir
+from numba import njit
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
+from twocomp_env._arrays import Floats
+
 WIDTH = 8
+# Four independent sums keep the processor's multipliers busy.
+LANES = 4 * WIDTH
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 
@@ -105,3 +110,25 @@ def greatest_lane(_: Any, pack: Any) -> Any:
         return builder.cttz(bits, ir.IntType(1)(0))
 
     return types.int64(_PACK), emit
+
+
+@njit(_nrt=False, forceinline=True)
+def load_lanes(array: Floats, index: int) -> Any:
+    """The `LANES` numbers from `index` on, as four packs."""
+    return (
+        load(array, index),
+        load(array, index + WIDTH),
+        load(array, index + 2 * WIDTH),
+        load(array, index + 3 * WIDTH),
+    )
+
+
+@njit(_nrt=False, forceinline=True)
+def weighted_sums(rows: Floats, start: int, weights: Floats, totals: Any) -> Any:
+    """Four packs of totals, plus each weight times its row of `LANES` numbers from `start` on."""
+    a, b, c, d = totals
+    for i in range(len(weights)):
+        weight, row = repeat(weights[i]), load_lanes(rows, start + i * LANES)
+        a, b = multiply_add(weight, row[0], a), multiply_add(weight, row[1], b)
+        c, d = multiply_add(weight, row[2], c), multiply_add(weight, row[3], d)
+    return a, b, c, d
