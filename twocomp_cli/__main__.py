@@ -1,25 +1,36 @@
 """Entry point of `twocomp` and `python -m twocomp_cli`."""
 
-import importlib
-import importlib.util
-
 import typer
 
+from twocomp_cli._commands import (
+    advise,
+    check,
+    compare,
+    export,
+    fit,
+    models,
+    plot,
+    reproduce,
+    simulate,
+    solve,
+    study,
+    sweep,
+)
 from twocomp_cli.terminal import friendly_errors
 
 _COMMANDS = (
-    "models",
-    "solve",
-    "compare",
-    "check",
-    "plot",
-    "sweep",
-    "export",
-    "simulate",
-    "fit",
-    "advise",
-    "study",
-    "reproduce",
+    models.models,
+    solve.solve,
+    compare.compare,
+    check.check,
+    plot.plot,
+    sweep.sweep,
+    export.export,
+    simulate.simulate,
+    fit.fit,
+    advise.advise,
+    study.study,
+    reproduce.reproduce,
 )
 
 
@@ -34,10 +45,8 @@ def _application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     application.callback()(lambda: None)
-    for name in _COMMANDS:
-        if importlib.util.find_spec(f"twocomp_cli._commands.{name}"):
-            module = importlib.import_module(f"twocomp_cli._commands.{name}")
-            application.command()(getattr(module, name))
+    for command in _COMMANDS:
+        application.command()(command)
     return application
 
 

@@ -1,5 +1,6 @@
 """What a script such as `train.py` needs in order to behave like the `twocomp` command."""
 
+import io
 import os
 import sys
 import warnings
@@ -15,6 +16,8 @@ __all__ = ["friendly_errors", "progress", "report_comparison"]
 @contextmanager
 def friendly_errors() -> Iterator[None]:
     """Turn bad input into a message and exit status 2, and warnings into one line each."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A pipe may have a narrow encoding.
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")

@@ -1,0 +1,65 @@
+"""`twocomp solve`."""
+
+import enum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from twocomp_cli._options import Json, ModelArgument, Overwrite, Seed, TimeLimit
+from twocomp_cli._solving import solve_with_progress
+
+
+class Method(enum.StrEnum):
+    PROVED = "proved"
+    GRID = "grid"
+
+
+def solve(
+    model: ModelArgument,
+    tolerance: Annotated[
+        float | None,
+        typer.Option(
+            help="Stop at this (upper - lower) / upper; by default 1e-9 for two hidden states "
+            "and 1e-6 for more. For the grid: at this change in a sweep, by default 1e-3."
+        ),
+    ] = None,
+    time_limit: TimeLimit = 30.0,
+    method: Annotated[
+        Method, typer.Option(help="grid is the paper's method, which proves nothing.")
+    ] = Method.PROVED,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the solution, as .npz.")
+    ] = None,
+    overwrite: Overwrite = False,
+    cache: Annotated[bool, typer.Option(help="Use and keep stored solutions.")] = True,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Prove bounds on the optimal cost, and describe the policy.
+
+    Also says what the cost is spent on, and what a perfect sensor would save. Ctrl-C prints the
+    bounds so far.
+
+    Example: twocomp solve gearbox --time-limit 10
+    """
+    from twocomp_cli import _solution_report as report
+    from twocomp_env import load_model
+    from twocomp_env._files import check_writable
+
+    loaded = load_model(model)
+    if method is Method.GRID:
+        if out:
+            raise ValueError("--out saves proved solutions, so it cannot go with --method grid")
+        report.report_grid(loaded, tolerance, as_json=as_json)
+        return
+    if out:
+        check_writable(out, overwrite=overwrite)
+    solution = solve_with_progress(
+        loaded, time_limit=time_limit, tolerance=tolerance, cache=cache, keep_on_interrupt=True
+    )
+    if out:
+        solution.save(out, overwrite=overwrite)
+    report.report_solution(solution, seed=seed, as_json=as_json)
+    if solution.interrupted:
+        raise typer.Exit(130)
