@@ -5,10 +5,10 @@ briefly each ran, so they must overlap.
 """
 
 import argparse
-import re
-import subprocess
 import tempfile
 from pathlib import Path
+
+from sarsop import overlap, sarsop_bounds
 
 from solvers import solve
 from solvers.export import export_model
@@ -17,27 +17,6 @@ from twocomp_cli.terminal import friendly_errors
 from twocomp_env import model_names
 
 SUFFIXES = (".pomdp", ".pomdpx")
-# SARSOP prints six digits.
-PRINTED_PRECISION = 1e-5
-# Its own clock starts after it has read the file and made its first bounds.
-SECONDS_TO_START = 120
-PROGRESS_LINE = re.compile(r"^ *[\d.e+-]+ +\d+ +\d+ +(\S+) +(\S+) +\S+ +\d+ +\d+ *$", re.MULTILINE)
-
-
-def sarsop_bounds(pomdpsol: Path, file: Path, *, seconds: float) -> tuple[float, float]:
-    """SARSOP's lower and upper bounds on the cost."""
-    command = [pomdpsol, "--timeout", f"{seconds:g}", "--output", file.with_suffix(".policy"), file]
-    try:
-        result = subprocess.run(
-            command, capture_output=True, text=True, timeout=seconds + SECONDS_TO_START, check=False
-        )
-    except subprocess.TimeoutExpired:
-        raise ValueError(f"SARSOP did not stop on {file.name}") from None
-    lines = PROGRESS_LINE.findall(result.stdout)
-    if result.returncode or not lines:
-        raise ValueError(f"SARSOP failed on {file.name}: {(result.stdout + result.stderr)[-400:]}")
-    least_reward, most_reward = map(float, lines[-1])
-    return -most_reward, -least_reward
 
 
 def compare(name: str, pomdpsol: Path, folder: Path, *, seconds: float) -> tuple[list[str], bool]:
@@ -47,10 +26,10 @@ def compare(name: str, pomdpsol: Path, folder: Path, *, seconds: float) -> tuple
     for suffix in SUFFIXES:
         file = folder / f"{name}{suffix}"
         export_model(name, file, overwrite=True)
-        lower, upper = sarsop_bounds(pomdpsol, file, seconds=seconds)
-        overlap = max(lower, ours.lower) <= min(upper, ours.upper) * (1 + PRINTED_PRECISION)
-        row.append(f"{lower:.2f}..{upper:.2f}{'' if overlap else ' !'}")
-        agree &= overlap
+        theirs = sarsop_bounds(pomdpsol, file, seconds=seconds)
+        overlapping = overlap(theirs, ours.lower, ours.upper)
+        row.append(f"{theirs[0]:.2f}..{theirs[1]:.2f}{'' if overlapping else ' !'}")
+        agree &= overlapping
     return row, agree
 
 

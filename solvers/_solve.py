@@ -123,12 +123,15 @@ def _run(
 
 def _bounds(model: Model, tolerance: float, deadline: Deadline) -> Generator[Bounds, None, None]:
     problem = problem_of(model)
+    if model.u2_states == 2:
+        steps = solve_two_states(problem, tolerance, deadline)
+        yield (first := next(steps))
+        if first.upper - first.lower <= tolerance * first.upper:
+            return
+    # Seeing U2 can only help, so this is a lower bound however little time there is.
     observed = solve_observed(model, Deadline(deadline.left() / 5))
     yield Bounds(observed.lower, math.inf, fallback_plans(problem))
-    if model.u2_states == 2:
-        yield from solve_two_states(problem, tolerance, deadline)
-    else:
-        yield from search(observed, deadline)
+    yield from steps if model.u2_states == 2 else search(observed, deadline)
 
 
 def _better(best: Bounds, new: Bounds) -> Bounds:

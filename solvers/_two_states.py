@@ -169,8 +169,11 @@ def _back_up(
     good = (1 - p) * wear[j, 0, 0] + p * wear[j, 1, 0]
     bad = (1 - p) * wear[j, 0, 1] + p * wear[j, 1, 1]
     least = np.inf
-    for action in range(4):
-        if fixed_cost[j, action] == np.inf:
+    running = (1 - p) * u2_cost[0] + p * u2_cost[1]
+    # A concave value is least at an end, which often rules out a new U1 without any search.
+    floor = discount * min(lines[0, _AT_0], lines[old.offsets[1] - 1, _AT_1])
+    for action in (0, 2, 3, 1):
+        if fixed_cost[j, action] + (running + floor if action == 1 else 0.0) >= least:
             continue
         u1_row = last if action & 1 else j
         next_0 = next_1 = 0.0

@@ -1,6 +1,5 @@
 """The outline of the search: prove both bounds, grow the graph, refine it, and again."""
 
-import os
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -8,6 +7,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 import numpy as np
 
 from solvers._clock import Deadline
+from solvers._cores import usable_cores
 from solvers._fully_observed import FullyObservedSolution
 from solvers._plans import Bounds, start_cost
 from solvers._problem import largest_cost, problem_of
@@ -36,8 +36,7 @@ def search(observed: FullyObservedSolution, deadline: Deadline) -> Iterator[Boun
     """Yield each round's bounds, until the deadline or until they no longer improve."""
     problem = problem_of(observed.model)
     graph = Graph(problem, observed.values, largest_cost(problem))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ThreadPoolExecutor(min(cores or 1, _MOST_THREADS)) as threads:
+    with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS)) as threads:
         try:
             yield from _rounds(graph, threads, deadline)
         finally:
