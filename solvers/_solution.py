@@ -29,6 +29,7 @@ class Solution:
         converged: Whether `relative_gap` met the tolerance that was asked for.
         interrupted: Whether Ctrl-C ended the work. The bounds hold all the same.
         seconds: How long the work took, when it was done.
+        used_limit: The longest time limit under which the tolerance was missed; else 0.
         value_error: How far `value` can lie above the optimum at any belief. `None` where only
             the bounds for a new system are proved, as with more than two hidden states.
     """
@@ -39,6 +40,7 @@ class Solution:
     converged: bool
     interrupted: bool
     seconds: float
+    used_limit: float = 0.0
     value_error: float | None
     _plans: Plans = field(repr=False)
 

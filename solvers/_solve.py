@@ -21,10 +21,9 @@ from solvers._solution import Solution, relative_gap
 from solvers._two_states import solve_two_states
 from twocomp_env import Model, ModelLike, load_model
 
-# A solve stops a little before its limit, and must still count as having used it.
-_FULL_EFFORT = 0.7
 # Loading kernels takes less than this; compiling them, which happens once, takes more.
 _COMPILING_SECONDS = 2.0
+_FOR_EVER = 1e9  # JSON has no infinity.
 
 
 def solve(
@@ -43,7 +42,7 @@ def solve(
         tolerance: Stop once `(upper - lower) / upper` is this small. By default 1e-9 for two
             hidden states and 1e-6 for more.
         time_limit: Stop after this many seconds. The bounds hold all the same.
-        cache: Use a stored solution that is tight enough or took as long, and store a new one.
+        cache: Use a stored solution that is tight enough or had as long, and store a new one.
         progress: Called with the seconds so far, the lower bound and the upper bound.
         keep_on_interrupt: On Ctrl-C, warn and return the bounds so far in place of raising.
     """
@@ -53,9 +52,10 @@ def solve(
         tolerance = 1e-9 if model.u2_states <= 2 else 1e-6
     _check_amount("tolerance", tolerance)
     _check_amount("time_limit", time_limit)
+    tolerance, time_limit = float(tolerance), min(float(time_limit), _FOR_EVER)
 
     stored = recall(model) if cache else None
-    if stored and (stored.relative_gap <= tolerance or stored.seconds >= _FULL_EFFORT * time_limit):
+    if stored and (stored.relative_gap <= tolerance or stored.used_limit >= time_limit):
         return dataclasses.replace(stored, converged=stored.relative_gap <= tolerance)
     solution = _run(model, tolerance, called, time_limit, progress)
     if stored and stored.relative_gap < solution.relative_gap:
@@ -63,7 +63,7 @@ def solve(
             stored,
             converged=False,
             interrupted=solution.interrupted,
-            seconds=max(stored.seconds, solution.seconds),
+            used_limit=max(stored.used_limit, solution.used_limit),
         )
     if cache:
         remember(solution)
@@ -89,14 +89,14 @@ def _run(
     problem = problem_of(model)
     plans, costless = fallback_plans(problem), costless_plans(problem)
     best = Bounds(0.0, start_cost(plans), plans)
-    started, interrupted = called, False
+    interrupted = False
     try:
         _load_kernels(two_states=model.u2_states == 2)
         waited = time.monotonic() - called
         seconds = time_limit - waited
         if waited > _COMPILING_SECONDS:
-            started, seconds = time.monotonic(), max(seconds, time_limit / 2)
-        with closing(_bounds(model, float(tolerance), Deadline(seconds))) as steps:
+            seconds = max(seconds, time_limit / 2)
+        with closing(_bounds(model, tolerance, Deadline(seconds))) as steps:
             for bounds in steps:
                 best = _better(best, bounds)
                 if progress:
@@ -109,13 +109,15 @@ def _run(
         interrupted = True
     if costless:
         best = best._replace(upper=0.0, plans=merge_plans(costless, best.plans))
+    converged = bool(relative_gap(best.lower, best.upper) <= tolerance)
     return Solution(
         model=model,
         lower=best.lower,
         upper=best.upper,
-        converged=bool(relative_gap(best.lower, best.upper) <= tolerance),
+        converged=converged,
         interrupted=interrupted,
-        seconds=time.monotonic() - started,
+        seconds=time.monotonic() - called,
+        used_limit=0.0 if converged or interrupted else time_limit,
         value_error=best.value_error,
         _plans=best.plans,
     )

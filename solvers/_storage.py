@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 import zipfile
 import zlib
 from pathlib import Path
@@ -15,7 +14,7 @@ from twocomp_env import Model, load_model
 from twocomp_env._files import PathLike, atomic_path
 
 FORMAT = 1
-FACTS = ("lower", "upper", "converged", "interrupted", "seconds", "value_error")
+FACTS = ("lower", "upper", "converged", "interrupted", "seconds", "value_error", "used_limit")
 MAX_BYTES = 2**30
 _KIND = "twocomp solution"
 # What zipfile, json and NumPy raise on a damaged archive.
@@ -88,7 +87,7 @@ def _read(archive: zipfile.ZipFile) -> tuple[Model, dict[str, Any], Plans]:
         and np.isin(plans.actions, range(4)).all()
         and np.isfinite(plans.costs).all()
         and 0 <= facts["lower"] <= facts["upper"] == start_cost(plans)
-        and math.isfinite(facts["seconds"])
+        and facts["used_limit"] >= 0
     ):
         raise ValueError("its plans do not fit its model and its bounds")
     return model, facts, plans

@@ -111,6 +111,6 @@ def _sweep(
             cost = problem.fixed_cost[j, action] + problem.u2_cost[i] + problem.discount * total
             before = costs[plan, i]
             low, high = min(low, cost - before), max(high, cost - before)
-            largest = max(largest, cost, before)
+            largest = max(largest, abs(cost), abs(before))
             costs[plan, i] = cost
     return low, high, largest

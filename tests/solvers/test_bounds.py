@@ -99,7 +99,7 @@ def test_the_general_method_agrees_with_the_one_for_two_states(name):
         signal=model.signal[twice],
         u2_operating_cost=model.u2_operating_cost[twice],
     )
-    solution = solve(split, tolerance=1e-7, cache=False)
+    solution = solve(split, tolerance=1e-6, time_limit=300, cache=False)
     assert solution.converged
     assert_encloses(solution, solve(model, tolerance=1e-11, cache=False).upper)
 

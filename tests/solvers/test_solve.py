@@ -96,6 +96,14 @@ def test_a_loose_entry_does_not_answer_a_stricter_question(cache, runs):
     assert len(runs) == 2
 
 
+def test_a_time_limit_is_not_spent_twice(cache, runs):
+    for seconds in (0.05, 0.05, 0.01):
+        assert not solve("turbine", time_limit=seconds).converged
+    assert len(runs) == 1
+    solve("turbine", time_limit=0.06)
+    assert len(runs) == 2
+
+
 def test_a_damaged_cache_costs_only_time(cache):
     upper = solve("drivetrain").upper
     (file,) = cache.rglob("*.npz")
