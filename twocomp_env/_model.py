@@ -217,8 +217,10 @@ def fingerprint(model: Model) -> str:
 
 
 def _check_format(version: Any) -> None:
-    if isinstance(version, bool) or not isinstance(version, int | float) or version != FORMAT:
+    if isinstance(version, bool) or not isinstance(version, int | float):
+        raise ModelError(f"format is {reprlib.repr(version)}, expected the number {FORMAT}")
+    if version != FORMAT:
         raise ModelError(
-            f"format is {reprlib.repr(version)}, expected {FORMAT}; "
+            f"format is {version}, expected {FORMAT}; "
             "a later format needs a later release of twocomp"
         )
