@@ -1,8 +1,6 @@
 """All of section 6, in one call."""
 
 import multiprocessing
-import signal
-import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import dataclass
@@ -10,8 +8,9 @@ from dataclasses import dataclass
 from baselines._paper import estimation, table3, values
 from baselines._paper.estimation import Estimation
 from baselines._paper.values import SensorThresholds, Value
-from baselines.studies._local import _end_with_parent, usable_cores
+from baselines._workers import follow_parent
 from solvers import Score, Solution
+from solvers._cores import usable_cores
 
 _MOST_WORKERS = 8
 
@@ -37,7 +36,7 @@ def reproduce_paper(seed: int, progress: Callable[[int, int, str], None]) -> Rep
     progress(0, steps, first)
     instances = [table3.score_instance(first, seed)]
     workers = min(usable_cores(), len(others), _MOST_WORKERS)
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), follow_parent)
     try:
         futures = [pool.submit(table3.score_instance, name, seed) for name in others]
         progress(1, steps, "estimates, values and policies")
@@ -56,8 +55,3 @@ def reproduce_paper(seed: int, progress: Callable[[int, int, str], None]) -> Rep
     return Reproduction(
         seed, estimated, solutions, compared, estimated_policy, accuracy, tuple(instances)
     )
-
-
-def _follow_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()

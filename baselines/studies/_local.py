@@ -5,15 +5,13 @@ A process pool will not do: one worker that is killed, say for want of memory, b
 
 import contextlib
 import multiprocessing
-import os
-import signal
-import threading
 from collections import deque
 from collections.abc import Generator, Sequence
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
+from baselines._workers import follow_parent
 from baselines.studies._plan import Task
 from baselines.studies._results import Result, unscored
 from baselines.studies._work import perform
@@ -52,13 +50,6 @@ def run_locally(
             _stop(process)
 
 
-def usable_cores() -> int:
-    """How many cores this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def _start() -> tuple[Any, multiprocessing.process.BaseProcess]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
@@ -75,16 +66,7 @@ def _stop(process: multiprocessing.process.BaseProcess) -> int | None:
 
 
 def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    follow_parent()
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
             pipe.send(perform(*pipe.recv()))
-
-
-def _end_with_parent() -> None:
-    """An orphan would go on writing to a folder that the resumed study is using."""
-    parent = multiprocessing.parent_process()
-    assert parent
-    parent.join()
-    os._exit(1)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from baselines.studies._local import run_locally, usable_cores
+from baselines.studies._local import run_locally
 from baselines.studies._plan import Task
 from baselines.studies._reports import write_reports
 from baselines.studies._results import (
@@ -22,6 +22,7 @@ from baselines.studies._results import (
 )
 from baselines.studies._summary import Entry, model_order, summarize
 from solvers import solve
+from solvers._cores import usable_cores
 from twocomp_env._extras import require_extra
 from twocomp_env._files import PathLike
 from twocomp_env._inputs import whole_number
