@@ -1,12 +1,14 @@
 """Saving an algorithm in its run folder, and bringing it back without running any of the file."""
 
+import io
 import json
 import warnings
 import zipfile
+from pathlib import Path
+from typing import Any
 
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.save_util import load_from_zip_file
 
 from baselines.agents._agent import TrainedAgent
 from baselines.agents._algorithms import build_algorithm
@@ -33,9 +35,7 @@ def restore_algorithm(run: Run, *, seed: int | None) -> BaseAlgorithm:
     path = run.folder / AGENT_FILE
     if path.exists():
         with reading(path):
-            # The archive's "data" is pickled Python. The tensors are read with `weights_only`.
-            _, parameters, _ = load_from_zip_file(path, load_data=False, device="cpu")
-            algorithm.set_parameters(parameters, device="cpu")
+            algorithm.set_parameters(_read_tensors(path), device="cpu")
         algorithm.num_timesteps = run.steps
     return algorithm
 
@@ -63,3 +63,12 @@ def load_agent(folder: PathLike) -> TrainedAgent:
         observation=run.settings.observation,
         name=run.name,
     )
+
+
+def _read_tensors(path: Path) -> dict[str, Any]:
+    """Some releases of Stable-Baselines3 would unpickle these members without restriction."""
+    with zipfile.ZipFile(path) as archive:
+        return {
+            name: torch.load(io.BytesIO(archive.read(f"{name}.pth")), "cpu", weights_only=True)
+            for name in ("policy", "policy.optimizer")
+        }
