@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Generator, Sequence
 from pathlib import Path
 
+import dask.config
 from distributed import Client, as_completed
 
 from baselines.studies._plan import Task
@@ -36,11 +37,19 @@ def run_on_cluster(
     """Yield each task with its result as it ends. Dask gives a lost worker's run to another."""
     study = uuid.uuid4().hex
     tasks = {f"{task.key}-{study}": task for task, _ in work}
+    # A solution can be many megabytes, so each travels once. As a task, unlike scattered data,
+    # it outlives the workers that hold it.
+    solutions = {task.model_name: solution for task, solution in work}
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "10GB"}):
+        sent = {
+            name: client.submit(_itself, solution, pure=False)
+            for name, solution in solutions.items()
+        }
     # Holding no future ourselves lets the cluster forget each run's files once they are here.
     ending = as_completed(
         [
-            client.submit(perform_elsewhere, task, solution, key=f"{task.key}-{study}")
-            for task, solution in work
+            client.submit(perform_elsewhere, task, sent[task.model_name], key=key)
+            for key, task in tasks.items()
         ],
         loop=client.loop,
     )
@@ -56,6 +65,10 @@ def run_on_cluster(
             result, files = unscored(task, error=f"{type(error).__name__}: {error}"), {}
         _store(files, runs / task.key)
         yield task, result
+
+
+def _itself(solution: Solution) -> Solution:
+    return solution
 
 
 def _store(files: dict[str, bytes], folder: Path) -> None:
