@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 from stable_baselines3 import DQN
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
@@ -75,8 +76,19 @@ def _learn(run: Run, solution: Solution | None, progress: Progress | None) -> No
             log_interval=None,  # type: ignore[arg-type]
             reset_num_timesteps=False,
         )
+    except RuntimeError as error:
+        if "probability tensor" not in str(error):
+            raise
+        raise _diverged(algorithm) from error
     finally:
         algorithm.logger.close()
+
+
+def _diverged(algorithm: BaseAlgorithm) -> ValueError:
+    return ValueError(
+        f"training diverged within {algorithm.num_timesteps:,} steps: the network's numbers are "
+        "no longer finite; try a lower learning_rate"
+    )
 
 
 class _Supervisor(BaseCallback):
@@ -115,6 +127,8 @@ class _Supervisor(BaseCallback):
         self._save()
 
     def _save(self) -> None:
+        if not all(weights.isfinite().all() for weights in self.model.policy.parameters()):
+            raise _diverged(self.model)
         self._saved, self._saved_points = time.monotonic(), len(self._gaps.history)
         run = dataclasses.replace(
             self._run,

@@ -9,6 +9,7 @@ from baselines.agents._features import Features
 from baselines.agents._settings import Settings
 from twocomp_env import Model
 from twocomp_env._arrays import Floats
+from twocomp_env._model import COST_KEYS
 from twocomp_env.sb3 import make_sb3_env
 
 _REWARD_MEMORY_STEPS = 50_000
@@ -16,8 +17,17 @@ _REWARD_MEMORY_STEPS = 50_000
 
 def training_env(model: Model, settings: Settings, features: Features) -> VecEnv:
     """The environment that an agent with these settings learns in."""
-    env = make_sb3_env(model, settings["n_envs"], observation=settings.observation)
+    env = make_sb3_env(
+        _with_costs_near_one(model), settings["n_envs"], observation=settings.observation
+    )
     return CenteredRewards(FeatureEnv(env, features), scale=settings["reward_scale"])
+
+
+def _with_costs_near_one(model: Model) -> Model:
+    """Stable-Baselines3's rewards are float32, which holds less than a model's costs may span."""
+    costs = {key: getattr(model, key) for key in COST_KEYS if key != "discount"}
+    _, exponent = np.frexp(max(np.max(cost) for cost in costs.values()))
+    return model.replace(**{key: np.ldexp(cost, -exponent) for key, cost in costs.items()})
 
 
 class FeatureEnv(VecEnvWrapper):

@@ -121,3 +121,13 @@ def test_nothing_is_overwritten_unasked(tmp_path, monkeypatch):
         tiny_run(tmp_path, overwrite=True)
     with pytest.raises(NotADirectoryError, match="is not a folder"):
         tiny_run(first.folder / "notes.txt")
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_divergence_is_named_and_never_saved(tmp_path):
+    changes = {"steps": 1500, "learning_rate": 1, "layers": 16}
+    agents.new_run("base", agents.recipe(changes=changes), out=tmp_path)
+    with pytest.raises(ValueError, match=r"diverged.*lower learning_rate"):
+        agents.train(tmp_path)
+    with pytest.warns(UserWarning, match="stopped after"):
+        assert weights(tmp_path).isfinite().all()

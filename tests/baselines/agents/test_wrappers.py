@@ -4,7 +4,7 @@ from stable_baselines3.common.vec_env import VecFrameStack
 
 from baselines.agents import recipe
 from baselines.agents._features import Features, features_for, measure_normalization
-from baselines.agents._wrappers import CenteredRewards, FeatureEnv
+from baselines.agents._wrappers import FeatureEnv, training_env
 from twocomp_env import load_model
 from twocomp_env.sb3 import make_sb3_env
 
@@ -50,12 +50,13 @@ def test_normalization_is_repeatable_and_spares_slots_it_never_saw():
 
 
 def rewards_of(model):
-    env = CenteredRewards(raw_env(model, 64), scale=1.0)
+    env = training_env(model, recipe(changes={"n_envs": 64}), Features(1))
+    env.seed(1)
     env.reset()
     return np.array([env.step(a)[1] for a in np.random.default_rng(0).integers(4, size=(200, 64))])
 
 
-@pytest.mark.parametrize("factor", [1e-9, 1e9])
+@pytest.mark.parametrize("factor", [1e-60, 1e3, 1e60])
 def test_rewards_do_not_depend_on_the_currency(factor):
     model = load_model("base")
     costs = {
