@@ -85,4 +85,6 @@ def _checked(answer: Any, count: int) -> Ints:
             f"the agent returned shape {actions.shape} for {count} observations, "
             f"expected ({count},): one action for each row"
         )
+    if actions.dtype.kind == "f" and np.isin(actions, range(len(ACTION_NAMES))).all():
+        actions = actions.astype(np.int64)  # As from np.zeros or np.where; the meaning is clear.
     return indices("the agent's actions", actions.reshape(count), below=len(ACTION_NAMES))

@@ -76,7 +76,7 @@ def test_optimal_policies_score_zero_in_each_mode():
     policy = solve(BASE).policy
     for agent in (policy, FilteringAgent(policy, BASE), solve_fully_observed(BASE).policy):
         assert abs(score(agent, BASE).gap_percent) < 1e-5
-    assert score(lambda rows: 0 * rows[:, 0].astype(int), BASE, observation="state").upper == (
+    assert score(lambda rows: np.zeros(len(rows)), BASE, observation="state").upper == (
         pytest.approx(oracles.seen_optimum(BASE)[0, 0])
     )
 
