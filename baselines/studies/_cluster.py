@@ -1,13 +1,16 @@
 """Running tasks on the workers of a Dask cluster, which need share no folder with us."""
 
+import logging
 import shutil
 import uuid
 import warnings
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import dask.config
 from distributed import Client, as_completed
+from distributed.utils import silence_logging_cmgr
 
 from baselines.studies._plan import Task
 from baselines.studies._results import Result, unscored
@@ -18,7 +21,8 @@ from twocomp_env._files import atomic_path
 _CONNECT_SECONDS = 10
 
 
-def connect(address: str) -> Client:
+@contextmanager
+def connect(address: str) -> Iterator[Client]:
     """A client of the scheduler at this address."""
     if not address.strip():
         raise ValueError("the scheduler's address is empty, expected one like tcp://host:8786")
@@ -26,9 +30,14 @@ def connect(address: str) -> Client:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    if not client.nthreads():
-        warnings.warn(f"{address} has no workers yet; the runs will wait for some", stacklevel=2)
-    return client
+    try:
+        if not client.nthreads():
+            warnings.warn(f"{address} has no workers yet; the runs will wait", stacklevel=2)
+        yield client
+    finally:
+        # A client that has lost its scheduler logs tracebacks as it closes.
+        with silence_logging_cmgr(logging.CRITICAL):
+            client.close()
 
 
 def run_on_cluster(

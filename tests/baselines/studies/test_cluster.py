@@ -33,7 +33,7 @@ def dask(tmp_path):
         yield start
 
 
-def test_a_study_survives_the_loss_of_a_worker(tmp_path, dask):
+def test_a_study_survives_the_loss_of_a_worker_and_names_that_of_the_scheduler(tmp_path, dask):
     scheduler = dask("scheduler", "scheduler", "--port", "0", "--scheduler-file", "contact.json")
     contact = tmp_path / "scheduler" / "contact.json"
     wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
@@ -49,12 +49,18 @@ def test_a_study_survives_the_loss_of_a_worker(tmp_path, dask):
             wait_until(lambda: running.done() or any(tmp_path.glob("a/twocomp-*/agent.zip")))
             doomed.kill()
             study = running.result(timeout=240)
+            assert not any(tmp_path.glob("b/twocomp-*"))
+
+            long = plan_study(["base"], seeds=[0])
+            running = threads.submit(run_study, long, tmp_path / "other", scheduler=address)
+            wait_until(lambda: running.done() or any(tmp_path.glob("b/twocomp-*/agent.zip")))
         finally:
             scheduler.kill()
+        with pytest.raises(ConnectionError, match="scheduler was lost"):
+            running.result(timeout=240)
 
     assert [(run.seed, run.error) for run in study.results] == [(0, None), (1, None)]
     (abandoned,) = tmp_path.glob("a/twocomp-*")
-    assert not any(tmp_path.glob("b/twocomp-*"))
     # The lost run came back whole from the other worker, as this machine would have trained it.
     settings = agents.load_run(abandoned).settings
     returned = agents.load_run(study.folder / "runs" / f"base.ppo.belief.seed{settings.seed}")
