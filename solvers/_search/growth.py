@@ -10,7 +10,7 @@ from twocomp_env._filter import predict
 
 # A branch at a point that exists makes that point worth more to all its users, which its own loss
 # does not show.
-_BRANCH_PREFERENCE = 3.0
+_BRANCH_PREFERENCE = 7.0
 # Most new points lie this far from an edge's belief towards the parents that lose most. Out there
 # they also enclose the beliefs of neighbouring edges. The rest are exact, for short histories.
 _PUSH, _PUSHED_SHARE = 0.4, 0.8

@@ -21,7 +21,7 @@ from twocomp_env._arrays import Bools, Floats
 _GROWTH = 0.15
 # Shares of the gap that may be left to unfinished sweeps, and to unfinished linear programmes.
 _SWEEP_SHARE = 0.1
-_SIMPLEX_SHARE = 0.1
+_SIMPLEX_SHARE = 0.03
 # Old mixtures are solved again, those that lose most first, up to this share of the loss.
 _REMIXED_SHARE = 0.97
 # A new branch takes about this many times as long in a round as an old one.
@@ -66,7 +66,6 @@ def _rounds(graph: Graph, threads: Executor, deadline: Deadline) -> Iterator[Bou
         affordable = (0.9 * deadline.left() / seconds_per_work - branches) / (1 + _NEW_BRANCH_WORK)
         count = max(0, int(min(10 + _GROWTH * branches, affordable, graph.room())))
         started = now
-        lower.follow_visits(graph, _VISIT_SWEEPS * graph.slowness, deadline)
         losses = mixing_losses(graph.problem, graph.points, graph.branches, graph.outlooks)
         grow(graph, losses, count, rng)
         upper.average_plans(graph)
@@ -80,8 +79,10 @@ def _prove(graph: Graph, threads: Executor, deadline: Deadline, accuracy: float)
         np.clip(3e7 / graph.branches.weights.size, 200 * graph.slowness, 3000 * graph.slowness)
     )
     plans = threads.submit(upper.prove_upper, graph, accuracy, sweeps, deadline)
-    bound = threads.submit(lower.prove_lower, graph, accuracy, sweeps, deadline)
-    return Bounds(bound.result(), start_cost(plans.result()), plans.result())
+    bound = threads.submit(lower.prove_lower, graph, accuracy, sweeps, deadline).result()
+    # The next round needs the visits, and the upper bound's thread is still busy.
+    threads.submit(lower.follow_visits, graph, _VISIT_SWEEPS * graph.slowness, deadline).result()
+    return Bounds(bound, start_cost(plans.result()), plans.result())
 
 
 def _refine(graph: Graph, refinement: Refinement, losses: Floats, gap: float) -> None:

@@ -25,7 +25,7 @@ from twocomp_env._arrays import Bools, Floats, Ints
 
 _GAIN, _BLOCK = 0, 1
 # Averaged over the searches, each reads this many blocks of the whole table.
-_BLOCKS_PER_SEARCH = 32
+_BLOCKS_PER_SEARCH = 96
 _ROWS_PER_SCAN = 12
 
 
