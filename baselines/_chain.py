@@ -77,7 +77,7 @@ def survey(model: Model, thresholds: Floats) -> Atlas:
 
 def chain_on(problem: Problem, atlas: Atlas) -> Chain:
     """The chain between an atlas's beliefs."""
-    columns = []
+    columns: list[tuple[Floats, Ints, Floats, Floats]] = []
     for j in range(len(problem.u1_next)):
         if j and np.array_equal(problem.u2_transition[j], problem.u2_transition[j - 1]):
             columns.append(columns[-1])
