@@ -74,10 +74,9 @@ def _rounds(graph: Graph, threads: Executor, deadline: Deadline) -> Iterator[Bou
 
 
 def _prove(graph: Graph, threads: Executor, deadline: Deadline, accuracy: float) -> Bounds:
-    # Sweeps of a small graph cost little, and a slowly mixing model needs many.
-    sweeps = int(
-        np.clip(3e7 / graph.branches.weights.size, 200 * graph.slowness, 3000 * graph.slowness)
-    )
+    # Sweeps of a small graph cost little, and a model with closed classes needs several horizons.
+    affordable = min(3e7 / graph.branches.weights.size, 25 / (1 - graph.problem.discount))
+    sweeps = int(max(affordable, 200 * graph.slowness))
     plans = threads.submit(upper.prove_upper, graph, accuracy, sweeps, deadline)
     bound = threads.submit(lower.prove_lower, graph, accuracy, sweeps, deadline).result()
     # The next round needs the visits, and the upper bound's thread is still busy.

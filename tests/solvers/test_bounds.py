@@ -147,6 +147,15 @@ def test_a_periodic_model_converges():
     assert_encloses(solution, oracles.seen_optimum(model)[0, 0])
 
 
+def test_a_model_with_closed_classes_converges():
+    # A new U1 stays new, and so does a worn one that is too dear to replace.
+    model = random_model(0, 3, 3, u1_transition=np.eye(3), signal=np.eye(3), discount=0.999)
+    model = model.replace(u1_operating_cost=[1, 9, 9], u1_replacement_cost=1e5)
+    solution = solve(model, time_limit=120, cache=False)
+    assert solution.converged
+    assert_encloses(solution, oracles.seen_optimum(model)[0, 0])
+
+
 def test_slow_wear_behind_a_weak_sensor_converges():
     shaft = load_model("shaft")
     slow = shaft.replace(
