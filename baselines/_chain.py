@@ -8,13 +8,13 @@ the rule that it picks is then scored on the real system.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.spatial import KDTree
 
 from solvers._problem import Problem
 from twocomp_env import Model
 from twocomp_env._arrays import Bools, Floats, Ints
 from twocomp_env._filter import condition, predict
+from twocomp_env._kernels import kernel
 from twocomp_env._simulator import Simulator
 
 _MOST_BELIEFS = 2000
@@ -91,7 +91,7 @@ def chain_on(problem: Problem, atlas: Atlas) -> Chain:
     return Chain(*(np.stack(arrays, axis=1) for arrays in zip(*columns, strict=True)))
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _successors(problem: Problem, beliefs: Floats, j: int) -> tuple[Floats, Floats]:
     size, signals = problem.signal.shape
     chance, after = np.empty((len(beliefs), signals)), np.empty((len(beliefs) * signals, size))
@@ -105,7 +105,7 @@ def _successors(problem: Problem, beliefs: Floats, j: int) -> tuple[Floats, Floa
     return chance, after
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(nogil=True, fastmath={"contract", "reassoc"})
 def rule_cost(
     problem: Problem,
     chain: Chain,

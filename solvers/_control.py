@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from solvers._fully_observed import FullyObservedSolution
 from solvers._plans import Plans, cheapest_plans, gather_plans, look_ahead, plan_values, start_cost
@@ -16,6 +15,7 @@ from solvers._problem import Problem, observed_backup, problem_of
 from solvers._solution import Solution
 from twocomp_env._arrays import Floats, Ints
 from twocomp_env._filter import condition, predict
+from twocomp_env._kernels import kernel
 from twocomp_env._rollout import rollout
 from twocomp_env._simulator import Simulator
 
@@ -73,7 +73,7 @@ def _knot_values(plans: Plans) -> Floats:
     return knots
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def _knot_regret(
     problem: Problem, knots: Floats, future: Floats, beliefs: Floats, states: Ints, actions: Ints
 ) -> Floats:
@@ -93,7 +93,7 @@ def _knot_regret(
     return regrets
 
 
-@njit(inline="always")
+@kernel(inline="always")
 def _between_knots(knots: Floats, row: int, failed: float) -> float:
     position = failed * (_KNOTS - 1)
     knot = min(int(position), _KNOTS - 2)

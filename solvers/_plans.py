@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from solvers._problem import Problem
 from solvers._simd import LANES, WIDTH, load, repeat, store, weighted_sums, where_greater
 from twocomp_env._arrays import Floats, Ints
 from twocomp_env._filter import condition, predict
+from twocomp_env._kernels import kernel
 
 
 class Plans(NamedTuple):
@@ -80,7 +80,7 @@ def look_ahead(
     return values
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _cheapest(plans: Plans, beliefs: Floats, states: Ints) -> tuple[Ints, Floats]:
     u1_states = len(plans.offsets) - 1
     chosen, costs = np.empty(len(states), np.int64), np.empty(len(states))
@@ -107,7 +107,7 @@ def _cheapest(plans: Plans, beliefs: Floats, states: Ints) -> tuple[Ints, Floats
     return chosen, costs
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _expected_future(
     problem: Problem, plans: Plans, beliefs: Floats, states: Ints, actions: Ints
 ) -> Floats:
@@ -146,7 +146,7 @@ def _expected_future(
     return future
 
 
-@njit(cache=True, _nrt=False)
+@kernel(_nrt=False)
 def _price(costs: Floats, first: int, last: int, lanes: Floats, best: Floats) -> None:
     """For the belief in each lane, write the least cost of these plans, and below it the plan."""
     zero = repeat(0.0)

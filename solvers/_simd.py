@@ -8,11 +8,11 @@ index counts elements from the start, and is not checked.
 from typing import Any
 
 from llvmlite import ir
-from numba import njit
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
 from twocomp_env._arrays import Floats
+from twocomp_env._kernels import kernel
 
 WIDTH = 8
 # Four independent sums keep the processor's multipliers busy.
@@ -112,7 +112,7 @@ def greatest_lane(_: Any, pack: Any) -> Any:
     return types.int64(_PACK), emit
 
 
-@njit(_nrt=False, forceinline=True)
+@kernel(_nrt=False, forceinline=True)
 def load_lanes(array: Floats, index: int) -> Any:
     """The `LANES` numbers from `index` on, as four packs."""
     return (
@@ -123,7 +123,7 @@ def load_lanes(array: Floats, index: int) -> Any:
     )
 
 
-@njit(_nrt=False, forceinline=True)
+@kernel(_nrt=False, forceinline=True)
 def weighted_sums(rows: Floats, start: int, weights: Floats, totals: Any) -> Any:
     """Four packs of totals, plus each weight times its row of `LANES` numbers from `start` on."""
     a, b, c, d = totals

@@ -13,12 +13,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from solvers._clock import Deadline
 from solvers._plans import Bounds, Plans, start_cost
 from solvers._problem import Problem, backup_rounding
 from twocomp_env._arrays import Floats, Ints
+from twocomp_env._kernels import kernel
 
 # A line's columns: its cost at p = 0 and at p = 1, where its stretch ends, and its action.
 _AT_0, _AT_1, _END, _ACTION = range(4)
@@ -55,7 +55,7 @@ def solve_two_states(problem: Problem, tolerance: float, deadline: Deadline) -> 
             return
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _iterate(
     problem: Problem, old: _Envelope, tolerance: float, rounding: float, lookups: int, pace: Floats
 ) -> tuple[_Envelope, float, bool]:
@@ -92,7 +92,7 @@ def _iterate(
     return old, width, False
 
 
-@njit(cache=True)
+@kernel()
 def _largest(envelope: _Envelope) -> float:
     largest = 0.0
     for line in range(len(envelope.lines)):
@@ -100,7 +100,7 @@ def _largest(envelope: _Envelope) -> float:
     return largest
 
 
-@njit(cache=True)
+@kernel()
 def _sweep(problem: Problem, old: _Envelope, gain: float) -> tuple[_Envelope, float]:
     """Back up where neighbouring lines cross, until no crossing would drop by more than `gain`."""
     u1_states = len(problem.u1_next)
@@ -146,12 +146,12 @@ def _sweep(problem: Problem, old: _Envelope, gain: float) -> tuple[_Envelope, fl
     return _Envelope(lines[:count], offsets), slack
 
 
-@njit(inline="always")
+@kernel(inline="always")
 def _at(lines: Floats, line: int, p: float) -> float:
     return (1 - p) * lines[line, _AT_0] + p * lines[line, _AT_1]
 
 
-@njit(inline="always")
+@kernel(inline="always")
 def _crossing(pending: Floats, left: int, right: int) -> float:
     below_at_0 = pending[right, _AT_0] - pending[left, _AT_0]
     turn = below_at_0 + (pending[left, _AT_1] - pending[right, _AT_1])
@@ -159,7 +159,7 @@ def _crossing(pending: Floats, left: int, right: int) -> float:
     return min(max(crossing, pending[left, _END]), pending[right, _END])
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@kernel(error_model="numpy", _nrt=False)
 def _back_up(
     problem: Problem, old: _Envelope, cursors: Ints, j: int, p: float, out: Floats, row: int
 ) -> None:
@@ -212,7 +212,7 @@ def _back_up(
             out[row, _END], out[row, _ACTION] = p, action
 
 
-@njit(cache=True)
+@kernel()
 def _difference(old: _Envelope, new: _Envelope) -> tuple[float, float]:
     """The range of `new - old`, which is linear between the corners of the two."""
     low, high = np.inf, -np.inf

@@ -3,15 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from twocomp_env._kernels import kernel
 
 # These kernels allocate nothing, so they do without reference counts.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
-called = njit(cache=True, **_OPTIONS)
-inlined = njit(inline="always", **_OPTIONS)
+called = kernel(**_OPTIONS)
+inlined = kernel(inline="always", **_OPTIONS)
 _primitive: Any = intrinsic(prefer_literal=True)
 
 
@@ -23,7 +25,7 @@ def entry_point(
     Closures over different constants need different `variant`s, which keep them apart in the cache.
     """
     function.__qualname__ += f"_{variant}"
-    return njit(cache=True, nogil=nogil, **_OPTIONS)(function).compile(signature)
+    return kernel(nogil=nogil, **_OPTIONS)(function).compile(signature)
 
 
 @_primitive

@@ -4,12 +4,11 @@ They take whole arrays and row numbers, because a slice inside a hot loop costs 
 and they take the number of hidden states, so that a caller can make it a constant.
 """
 
-from numba import njit
-
 from twocomp_env._arrays import Floats, Ints
+from twocomp_env._kernels import kernel
 
 
-@njit(inline="always")
+@kernel(inline="always")
 def predict(
     size: int, beliefs: Floats, row: int, u2_transition: Floats, j: int, out: Floats, out_row: int
 ) -> None:
@@ -21,7 +20,7 @@ def predict(
         out[out_row, after] = total
 
 
-@njit(inline="always")
+@kernel(inline="always")
 def condition(
     size: int, predicted: Floats, row: int, signal: Floats, z: int, out: Floats, out_row: int
 ) -> float:
@@ -38,7 +37,7 @@ def condition(
     return chance
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def update_rows(
     beliefs: Floats, u2_transition: Floats, js: Ints, signal: Floats, zs: Ints, out: Floats
 ) -> None:

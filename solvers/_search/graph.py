@@ -14,11 +14,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from solvers._problem import Problem
 from twocomp_env._arrays import Bools, Floats, Ints
 from twocomp_env._filter import predict
+from twocomp_env._kernels import kernel
 
 MAX_BYTES = 1_200_000_000
 
@@ -176,7 +176,7 @@ class Graph:
         return np.arange(first, first + count)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _outcomes(problem: Problem, beliefs: Floats, points: Ints, states: Ints) -> Floats:
     size, signals = problem.signal.shape
     joint, predicted = np.empty((len(points), signals, size)), np.empty((1, size))

@@ -1,12 +1,12 @@
 """Where the graph grows: where the policy spends its time and the bounds lose most."""
 
 import numpy as np
-from numba import njit
 
 from solvers._problem import Problem
 from solvers._search.graph import Branches, Graph, Outlooks, Points
 from twocomp_env._arrays import Floats, Ints
 from twocomp_env._filter import predict
+from twocomp_env._kernels import kernel
 
 # A branch at a point that exists makes that point worth more to all its users, which its own loss
 # does not show.
@@ -81,7 +81,7 @@ def _first_branches(graph: Graph, new: Ints, rows: Ints) -> tuple[Ints, Ints, In
     return new[kept], keeping.argmin(axis=1)[kept], states[kept]
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(nogil=True, fastmath={"contract", "reassoc"})
 def _expansion_gains(points: Points, plans: Floats) -> Floats:
     """`[point, action, j]`: what mixing the parents gives away, times its visits."""
     count, u1_states = points.value.shape
@@ -104,7 +104,7 @@ def _expansion_gains(points: Points, plans: Floats) -> Floats:
     return gains
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(nogil=True, fastmath={"contract", "reassoc"})
 def mixing_losses(
     problem: Problem, points: Points, branches: Branches, outlooks: Outlooks
 ) -> Floats:

@@ -5,15 +5,15 @@ beliefs far from its own, which closes loops that never replace.
 """
 
 import numpy as np
-from numba import njit
 
 from solvers._problem import Problem
 from solvers._search.graph import Branches, Outlooks, Points
 from twocomp_env._arrays import Floats
 from twocomp_env._filter import predict
+from twocomp_env._kernels import kernel
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(nogil=True, fastmath={"contract", "reassoc"})
 def relink(
     problem: Problem, points: Points, branches: Branches, outlooks: Outlooks, first: int
 ) -> None:
@@ -43,7 +43,7 @@ def relink(
             branches.link[branch, z] = best
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(nogil=True, fastmath={"contract", "reassoc"})
 def choose_plans(points: Points, costs: Floats) -> None:
     """Give each point, for each U1 state, the cheapest of its own plans and its parents'."""
     count, u1_states = points.plan.shape
@@ -65,7 +65,7 @@ def choose_plans(points: Points, costs: Floats) -> None:
             points.plan[point, j] = best
 
 
-@njit(inline="always")
+@kernel(inline="always")
 def _cost(costs: Floats, plan: int, beliefs: Floats, row: int) -> float:
     total = 0.0
     for i in range(costs.shape[1]):

@@ -7,13 +7,13 @@ For any values `v` it follows that `Tv + γ min(Tv - v) / (1 - γ) <= optimum`.
 """
 
 import numpy as np
-from numba import njit
 
 from solvers._clock import Deadline
 from solvers._problem import Problem, backup_rounding, largest_cost
 from solvers._search.damping import damped_sweeps
 from solvers._search.graph import Branches, Graph, Points
 from twocomp_env._arrays import Floats
+from twocomp_env._kernels import kernel
 
 # The share of visits that start at other corners, so that the plans are good there too.
 _EXPLORATION = 0.005
@@ -60,7 +60,7 @@ def follow_visits(graph: Graph, sweeps: int, deadline: Deadline) -> None:
             break
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(nogil=True, fastmath={"contract", "reassoc"})
 def _average(u1_next: Floats, value: Floats) -> Floats:
     averaged = np.empty((len(u1_next), len(value)))
     for point in range(len(value)):
@@ -72,7 +72,7 @@ def _average(u1_next: Floats, value: Floats) -> Floats:
     return averaged
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(nogil=True, fastmath={"contract", "reassoc"})
 def _sweep(
     problem: Problem, points: Points, branches: Branches, costs: Floats, future: Floats
 ) -> tuple[float, float, float]:
@@ -121,7 +121,7 @@ def _sweep(
     return low, high, largest
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(nogil=True, fastmath={"contract", "reassoc"})
 def _spread(problem: Problem, points: Points, branches: Branches) -> None:
     """Move the visits on by a period."""
     (count, u1_states), size = points.value.shape, len(problem.u2_cost)

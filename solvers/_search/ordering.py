@@ -1,9 +1,9 @@
 """An order of beliefs in which neighbours are alike."""
 
 import numpy as np
-from numba import njit
 
 from twocomp_env._arrays import Floats, Ints
+from twocomp_env._kernels import kernel
 
 _LEAF = 16
 _AXES = 6
@@ -18,7 +18,7 @@ def likeness_axes(plan_costs: Floats) -> Floats:
     return np.ascontiguousarray((axes * np.sqrt(spreads / (spreads[0] + 1e-300))[:, None])[:_AXES])
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(nogil=True, fastmath={"contract", "reassoc"})
 def order_by_likeness(beliefs: Floats, axes: Floats) -> Ints:
     """The rows' numbers, in the order of the leaves of a tree of halves."""
     # Not a matrix product: BLAS's own threads would fight the solver's.
@@ -32,7 +32,7 @@ def order_by_likeness(beliefs: Floats, axes: Floats) -> Ints:
     return rows
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(nogil=True, fastmath={"contract", "reassoc"})
 def _bisect(features: Floats, rows: Ints) -> None:
     """Reorder rows by halving them along their widest direction, again and again."""
     size = features.shape[1]
@@ -79,7 +79,7 @@ def _bisect(features: Floats, rows: Ints) -> None:
         spans.append((middle, last))
 
 
-@njit(inline="always")
+@kernel(inline="always")
 def _partition(keys: Floats, rows: Ints, left: int, right: int, middle: int) -> None:
     """Hoare's selection, in place. numba's `argpartition` is quadratic when many keys are equal."""
     while left < right:

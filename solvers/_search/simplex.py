@@ -8,7 +8,6 @@ stop anywhere. What its arithmetic gets wrong is measured, and charged to the bo
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from solvers._search.graph import Graph
 from solvers._search.tables import (
@@ -22,6 +21,7 @@ from solvers._search.tables import (
 )
 from solvers._simd import LANES, WIDTH, load, multiply_add, repeat, store
 from twocomp_env._arrays import Bools, Floats, Ints
+from twocomp_env._kernels import kernel
 
 _SMALLEST_PIVOT = 1e-7
 _LARGEST_EXCESS = 1e-11
@@ -74,7 +74,7 @@ def remix(
     )
 
 
-@njit(cache=True, nogil=True, _nrt=False, fastmath={"contract"}, error_model="numpy")
+@kernel(nogil=True, _nrt=False, fastmath={"contract"}, error_model="numpy")
 def _remix(
     simplex: _Simplex,
     beliefs: Floats,
@@ -120,7 +120,7 @@ def _remix(
                 mixtures.weights[edge, slot] = weights[slot] * (chance / total)
 
 
-@njit(cache=True, _nrt=False, fastmath={"contract"}, error_model="numpy")
+@kernel(_nrt=False, fastmath={"contract"}, error_model="numpy")
 def _restart(
     simplex: _Simplex, beliefs: Floats, wanted: Ints, table: Table, successors: Floats, index: int
 ) -> None:
@@ -160,7 +160,7 @@ def _restart(
             simplex.slope[i] -= value * inverse[i, slot]
 
 
-@njit(cache=True, _nrt=False, fastmath={"contract"}, error_model="numpy")
+@kernel(_nrt=False, fastmath={"contract"}, error_model="numpy")
 def _optimise(simplex: _Simplex, beliefs: Floats, short: Shortlist, least_gain: float) -> None:
     """Pivot until no shortlisted point gains more than `least_gain`."""
     weights, direction = simplex.weights, simplex.direction
@@ -183,7 +183,7 @@ def _optimise(simplex: _Simplex, beliefs: Floats, short: Shortlist, least_gain: 
         _pivot(simplex.inverse, direction, leaving, simplex.slope, gain)
 
 
-@njit(_nrt=False, forceinline=True)
+@kernel(_nrt=False, forceinline=True)
 def _express(inverse: Floats, beliefs: Floats, point: int, out: Floats) -> None:
     """Write a belief in terms of the basis."""
     size, padded = inverse.shape
@@ -194,7 +194,7 @@ def _express(inverse: Floats, beliefs: Floats, point: int, out: Floats) -> None:
         store(out, slot, total)
 
 
-@njit(_nrt=False, forceinline=True, error_model="numpy")
+@kernel(_nrt=False, forceinline=True, error_model="numpy")
 def _pivot(inverse: Floats, direction: Floats, leaving: int, slope: Floats, gain: float) -> None:
     size, padded = inverse.shape
     scale = 1.0 / direction[leaving]

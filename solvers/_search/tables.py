@@ -8,7 +8,6 @@ their neighbours. A search may so miss the best row, which loosens a bound witho
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from solvers._simd import (
     LANES,
@@ -22,6 +21,7 @@ from solvers._simd import (
     where_greater,
 )
 from twocomp_env._arrays import Bools, Floats, Ints
+from twocomp_env._kernels import kernel
 
 _GAIN, _BLOCK = 0, 1
 # Averaged over the searches, each reads this many blocks of the whole table.
@@ -79,7 +79,7 @@ def aligned_zeros(*shape: int) -> Floats:
     return memory[first : first + count].reshape(shape)
 
 
-@njit(cache=True, _nrt=False, forceinline=True)
+@kernel(_nrt=False, forceinline=True)
 def want(short: Shortlist, table: Table, row_id: int) -> None:
     """Put a row on the shortlist, or keep it there."""
     place = short.table.places[row_id]
@@ -101,7 +101,7 @@ def want(short: Shortlist, table: Table, row_id: int) -> None:
     short.wanted[place] = True
 
 
-@njit(cache=True, _nrt=False)
+@kernel(_nrt=False)
 def replenish(short: Shortlist, table: Table, slope: Floats, least_gain: float) -> bool:
     """Scan the whole table, shortlist its best rows, and say if any gains over `least_gain`."""
     _scan(table.blocks, slope, short.best)
@@ -114,7 +114,7 @@ def replenish(short: Shortlist, table: Table, slope: Floats, least_gain: float) 
     return True
 
 
-@njit(cache=True, _nrt=False, forceinline=True)
+@kernel(_nrt=False, forceinline=True)
 def pick(short: Shortlist, slope: Floats) -> tuple[int, float]:
     """The id of the shortlist's best row, and its gain."""
     _scan(short.table.blocks, slope, short.best)
@@ -122,7 +122,7 @@ def pick(short: Shortlist, slope: Floats) -> tuple[int, float]:
     return short.table.ids[int(short.best[_BLOCK, lane]) * LANES + lane], short.best[_GAIN, lane]
 
 
-@njit(cache=True, _nrt=False, forceinline=True)
+@kernel(_nrt=False, forceinline=True)
 def _scan(blocks: Floats, slope: Floats, best: Floats) -> None:
     """Keep each lane's greatest gain in `best[_GAIN]`, and its block in `best[_BLOCK]`."""
     size = blocks.shape[1] - 1
@@ -139,14 +139,14 @@ def _scan(blocks: Floats, slope: Floats, best: Floats) -> None:
         _keep(best, 3 * WIDTH, d, block)
 
 
-@njit(_nrt=False, forceinline=True)
+@kernel(_nrt=False, forceinline=True)
 def _keep(best: Floats, lane: int, gains: object, block: int) -> None:
     before = load(best, lane)
     store(best, lane, where_greater(gains, before, gains, before))
     store(best, LANES + lane, where_greater(gains, before, repeat(block), load(best, LANES + lane)))
 
 
-@njit(cache=True, _nrt=False, forceinline=True)
+@kernel(_nrt=False, forceinline=True)
 def _best_lane(best: Floats) -> int:
     """The lane with the greatest gain."""
     greatest = load(best, 0)

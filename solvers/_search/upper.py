@@ -6,7 +6,6 @@ plan for U1's new state. Its costs solve a linear system `α = Lα`. For any gue
 """
 
 import numpy as np
-from numba import njit
 
 from solvers._clock import Deadline
 from solvers._plans import Plans, gather_plans, start_cost
@@ -15,6 +14,7 @@ from solvers._search.damping import damped_sweeps
 from solvers._search.graph import Branches, Graph, Outlooks
 from solvers._search.links import choose_plans, relink
 from twocomp_env._arrays import Floats, Ints
+from twocomp_env._kernels import kernel
 
 _IMPROVING_SWEEPS = 3
 
@@ -66,7 +66,7 @@ def average_plans(graph: Graph) -> None:
     _average(graph.problem.u1_next, graph.points.plan, graph.plans, graph.outlooks)
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel(nogil=True, fastmath={"contract"})
 def _average(u1_next: Floats, plan: Ints, costs: Floats, outlooks: Outlooks) -> None:
     for outlook in range(len(outlooks.row)):
         for i in range(costs.shape[1]):
@@ -79,7 +79,7 @@ def _average(u1_next: Floats, plan: Ints, costs: Floats, outlooks: Outlooks) -> 
                     outlooks.costs[outlook, i] += chance * costs[chosen, i]
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(nogil=True, fastmath={"contract", "reassoc"})
 def _sweep(
     problem: Problem, branches: Branches, outlooks: Outlooks, costs: Floats, first_branch: int
 ) -> tuple[float, float, float]:

@@ -8,12 +8,12 @@ constant of the compiled code, whose inner loops are then unrolled.
 import math
 
 import numpy as np
-from numba import njit
 
 from twocomp_env._arrays import Floats, Ints
 from twocomp_env._filter import condition, predict
+from twocomp_env._kernels import kernel
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_kernel = kernel(nogil=True, error_model="numpy", fastmath={"contract"})
 
 # A state whose belief has underflowed to 0 can have a backward weight that overflows.
 _MAX_WEIGHT = 1e280
