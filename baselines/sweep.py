@@ -9,9 +9,8 @@ from baselines import BASELINES, compare
 from solvers import Score, solve
 from solvers.theory import switching_boundaries
 from twocomp_env import Model, ModelLike, load_model
-from twocomp_env._actions import REPLACE_U1
-from twocomp_env._arrays import Floats, Ints
-from twocomp_env._observations import check_choice
+from twocomp_env._base import Floats, Ints
+from twocomp_env._model import REPLACE_U1, check_choice
 
 __all__ = ["PARAMETERS", "SweepPoint", "sweep", "vary"]
 

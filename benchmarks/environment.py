@@ -14,7 +14,7 @@ from collections.abc import Callable
 import gymnasium
 import numpy as np
 
-from twocomp_cli._output import print_json, print_table, progress
+from twocomp_cli._reports.output import print_json, print_table, progress
 from twocomp_env import time_limit
 
 PEER = "CartPole-v1"

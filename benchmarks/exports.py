@@ -12,7 +12,7 @@ from sarsop import overlap, sarsop_bounds
 
 from solvers import solve
 from solvers.export import export_model
-from twocomp_cli._output import print_table, progress, say
+from twocomp_cli._reports.output import print_table, progress, say
 from twocomp_cli.terminal import friendly_errors
 from twocomp_env import model_names
 

@@ -15,8 +15,8 @@ from sarsop import overlap, sarsop_bounds
 from solvers import solve
 from solvers.export import export_model
 from solvers.grid import solve_on_grid
-from twocomp_cli._numbers import bounds_text
-from twocomp_cli._output import print_table, progress, say
+from twocomp_cli._reports.numbers import bounds_text
+from twocomp_cli._reports.output import print_table, progress, say
 from twocomp_cli.terminal import friendly_errors
 from twocomp_env import Model, load_model, model_names
 

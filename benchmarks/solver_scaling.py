@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from solvers import solve
-from twocomp_cli._output import print_table, progress
+from twocomp_cli._reports.output import print_table, progress
 from twocomp_env import Model
 
 # U1 states, U2 states, signals

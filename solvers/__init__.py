@@ -1,12 +1,8 @@
 """What is optimal, and how far from it a policy is."""
 
-from solvers._breakdown import CostBreakdown, cost_breakdown
-from solvers._filtering import FilteringAgent
-from solvers._fully_observed import FullyObservedSolution, solve_fully_observed
-from solvers._regions import Region
-from solvers._score import Score, score
-from solvers._solution import Solution, load_solution
-from solvers._solve import solve
+from solvers._pbvi import FullyObservedSolution, solve, solve_fully_observed
+from solvers._scoring import CostBreakdown, FilteringAgent, Score, cost_breakdown, score
+from solvers._solution import Region, Solution, load_solution
 
 __all__ = [
     "CostBreakdown",

@@ -12,9 +12,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from twocomp_env import ACTION_NAMES, Model, ModelLike, load_model
-from twocomp_env._actions import REPLACE_U1, REPLACE_U2
-from twocomp_env._arrays import Floats
-from twocomp_env._files import PathLike, check_writable, write_text
+from twocomp_env._base import Floats, PathLike, check_writable, write_text
+from twocomp_env._model import REPLACE_U1, REPLACE_U2
 
 __all__ = ["export_model", "to_pomdp", "to_pomdpx"]
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from solvers import Region
 from twocomp_env import Model, ModelLike, load_model
-from twocomp_env._actions import NOTHING, REPLACE_U2
-from twocomp_env._arrays import Floats, Ints
+from twocomp_env._base import Floats, Ints
+from twocomp_env._model import NOTHING, REPLACE_U2
 
 __all__ = ["GridSolution", "solve_on_grid"]
 

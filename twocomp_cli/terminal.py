@@ -7,8 +7,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from twocomp_cli._comparison import report_comparison
-from twocomp_cli._output import note, progress
+from twocomp_cli._reports.comparison import report_comparison
+from twocomp_cli._reports.output import note, progress
 
 __all__ = ["friendly_errors", "progress", "report_comparison"]
 

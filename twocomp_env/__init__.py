@@ -6,18 +6,14 @@ Importing this package registers the Gymnasium ids.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from twocomp_env._actions import ACTION_NAMES
-from twocomp_env._belief import update_belief
-from twocomp_env._catalog import model_names
-from twocomp_env._loading import ModelLike, load_model
-from twocomp_env._model import Model
-from twocomp_env._registration import register, time_limit
-from twocomp_env._registration import register_built_in as _register_built_in
-from twocomp_env._validation import ModelError
+from twocomp_env._base import keep_loadable as _keep_loadable
+from twocomp_env._gym import register, time_limit
+from twocomp_env._gym import register_built_in as _register_built_in
+from twocomp_env._model import ACTION_NAMES, Model, ModelError, ModelLike, load_model, model_names
 
 if TYPE_CHECKING:
-    from twocomp_env._env import TwoCompEnv
-    from twocomp_env._vector import TwoCompVectorEnv
+    from twocomp_env._gym import TwoCompEnv, TwoCompVectorEnv
+    from twocomp_env._simulation import update_belief
 
 __all__ = [
     "ACTION_NAMES",
@@ -34,7 +30,7 @@ __all__ = [
 ]
 
 # These load numba, which is slow to import, so they wait until they are asked for.
-_DEFERRED = {"TwoCompEnv": "_env", "TwoCompVectorEnv": "_vector"}
+_DEFERRED = {"TwoCompEnv": "_gym", "TwoCompVectorEnv": "_gym", "update_belief": "_simulation"}
 
 
 def __getattr__(name: str) -> Any:
@@ -43,4 +39,13 @@ def __getattr__(name: str) -> Any:
     return getattr(importlib.import_module(f"{__name__}.{_DEFERRED[name]}"), name)
 
 
+_keep_loadable(
+    {
+        "twocomp_env._env:TwoCompEnv": "twocomp_env._gym:TwoCompEnv",
+        "twocomp_env._vector:TwoCompVectorEnv": "twocomp_env._gym:TwoCompVectorEnv",
+        "twocomp_env._simulator:Simulator": "twocomp_env._simulation:Simulator",
+        "twocomp_env._rendering:Episode": "twocomp_env._gym.rendering:Episode",
+        "twocomp_env._rendering:Period": "twocomp_env._gym.rendering:Period",
+    }
+)
 _register_built_in()

@@ -7,9 +7,9 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from twocomp_env._extras import require_extra
-from twocomp_env._loading import ModelLike, load_model
-from twocomp_env._registration import time_limit
+from twocomp_env._base import require_extra
+from twocomp_env._gym import time_limit
+from twocomp_env._model import ModelLike, load_model
 
 require_extra("rl", "twocomp_env.sb3")
 

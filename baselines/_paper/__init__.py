@@ -1,1 +1,24 @@
-"""The experiments of section 6 of arXiv:2603.04280, recomputed through the public interface."""
+"""The paper's experiments, run again."""
+
+from baselines._paper import published
+from baselines._paper.estimation import FRESH_LOGS, ITERATIONS, PERIODS, STARTS, UNITS, Estimation
+from baselines._paper.experiments import Reproduction, reproduce_paper
+from baselines._paper.table3 import STANDARD_ERRORS, summarise
+from baselines._paper.values import ACCURACIES, DRAWN_ACCURACIES, SWEEPS
+
+__all__ = [
+    "ACCURACIES",
+    "DRAWN_ACCURACIES",
+    "FRESH_LOGS",
+    "ITERATIONS",
+    "PERIODS",
+    "STANDARD_ERRORS",
+    "STARTS",
+    "SWEEPS",
+    "UNITS",
+    "Estimation",
+    "Reproduction",
+    "published",
+    "reproduce_paper",
+    "summarise",
+]

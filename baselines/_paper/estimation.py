@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines._paper import published
 from twocomp_env import load_model
-from twocomp_env._arrays import Floats
+from twocomp_env._base import Floats
 from twocomp_env.estimation import fit, signal_log_likelihood, simulate_log
 
 UNITS, PERIODS, STARTS, ITERATIONS = 200, 50, 30, 30

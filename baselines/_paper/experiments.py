@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from baselines._paper import estimation, table3, values
 from baselines._paper.estimation import Estimation
 from baselines._paper.values import SensorThresholds, Value
-from baselines._workers import follow_parent
 from solvers import Score, Solution
-from solvers._cores import usable_cores
+from twocomp_env._base import follow_parent, usable_cores
 
 _MOST_WORKERS = 8
 

@@ -5,8 +5,8 @@ import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from baselines import compare
 from baselines._paper import published
+from baselines._rules import compare
 from solvers import Score
 from twocomp_env import model_names
 

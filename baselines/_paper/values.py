@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from baselines._paper import published
-from baselines.sweep import vary
 from solvers import FilteringAgent, Score, Solution, score, solve
 from solvers.grid import solve_on_grid
 from solvers.theory import switching_boundaries
+from twocomp_env import load_model
 
 ACCURACIES = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 DRAWN_ACCURACIES = (0.7, 0.8, 0.9)
@@ -49,7 +49,10 @@ def solve_examples() -> dict[str, Solution]:
     """The models of Figures 2 to 7, and section 6.1 with its costs as printed."""
     names = (*published.VALUES, "drivetrain-as-printed")
     models = {name: name for name in names} | {
-        f"accuracy-{accuracy}": vary("base", "accuracy", accuracy) for accuracy in ACCURACIES
+        f"accuracy-{right}": load_model("base").replace(
+            signal=[[right, 1 - right], [1 - right, right]]
+        )
+        for right in ACCURACIES
     }
     return {name: solve(model, keep_on_interrupt=False) for name, model in models.items()}
 

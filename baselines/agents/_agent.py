@@ -8,9 +8,8 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import BasePolicy
 
 from twocomp_env import Model
-from twocomp_env._actions import NOTHING, REPLACE_U2
-from twocomp_env._arrays import Bools, Floats, Ints
-from twocomp_env._observations import observation_size
+from twocomp_env._base import Bools, Floats, Ints
+from twocomp_env._model import NOTHING, REPLACE_U2, observation_size
 
 # Takes its own output of the period before, a batch of inputs, and where episodes start.
 Stage = Callable[[Floats | None, Floats, Bools], Floats]

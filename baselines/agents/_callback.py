@@ -12,8 +12,8 @@ from baselines.agents._features import Features
 from baselines.agents._wrappers import FeatureEnv
 from solvers import Solution, score, solve
 from twocomp_env import ModelLike, load_model
-from twocomp_env._inputs import whole_number
-from twocomp_env._observations import check_mode, observation_size
+from twocomp_env._base import whole_number
+from twocomp_env._model import check_mode, observation_size
 
 
 class GapCallback(BaseCallback):

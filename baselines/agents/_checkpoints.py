@@ -16,7 +16,7 @@ from baselines.agents._features import features_for
 from baselines.agents._runs import AGENT_FILE, PROGRESS_MEMBER, Run, load_run, progress_of
 from baselines.agents._stored import reading
 from baselines.agents._wrappers import training_env
-from twocomp_env._files import PathLike, atomic_path
+from twocomp_env._base import PathLike, atomic_path
 
 
 def save_checkpoint(algorithm: BaseAlgorithm, run: Run) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from twocomp_env._files import atomic_path, write_text
+from twocomp_env._base import atomic_path, write_text
 
 # Below this the axis is linear, since sampling error can make a gap zero or negative.
 _LOGARITHMIC_FROM_PERCENT = 0.01

@@ -8,8 +8,8 @@ import numpy as np
 
 from baselines.agents._settings import Settings
 from twocomp_env import Model
-from twocomp_env._arrays import Bools, Floats
-from twocomp_env._simulator import Simulator
+from twocomp_env._base import Bools, Floats
+from twocomp_env._simulation import Simulator
 
 _PROBE_SYSTEMS = 256
 _PROBE_PERIODS = 100

@@ -8,8 +8,7 @@ from typing import Any
 
 from baselines.agents._settings import Settings, check_algorithm, check_values
 from twocomp_env import Model, ModelLike, load_model
-from twocomp_env._model import fingerprint
-from twocomp_env._observations import check_mode, observation_size
+from twocomp_env._model import check_mode, fingerprint, observation_size
 
 MAX_STORED_NUMBERS = 2**29
 _FEWEST_ROLLOUTS = 40

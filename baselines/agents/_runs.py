@@ -17,11 +17,10 @@ from baselines.agents._features import Normalization, measure_normalization
 from baselines.agents._recipes import check_memory
 from baselines.agents._settings import Settings
 from baselines.agents._stored import read_versioned, reading, write_versioned
-from solvers._sampling import schedule
+from solvers._scoring import schedule
 from twocomp_env import Model, ModelLike, load_model
-from twocomp_env._extras import require_extra
-from twocomp_env._files import PathLike, check_writable
-from twocomp_env._observations import observation_size
+from twocomp_env._base import PathLike, check_writable, require_extra
+from twocomp_env._model import observation_size
 
 RUN_FILE = "run.json"
 MODEL_FILE = "model.json"

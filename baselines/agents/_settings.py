@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from twocomp_env._observations import check_mode
-from twocomp_env._validation import suggestion
+from twocomp_env._model import check_mode, suggestion
 
 ALGORITHMS = ("ppo", "dqn", "a2c", "maskable-ppo", "recurrent-ppo")
 _PPO = ("ppo", "maskable-ppo", "recurrent-ppo")

@@ -10,8 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from twocomp_env._documents import read_document
-from twocomp_env._files import write_text
+from twocomp_env._base import read_document, write_text
 
 FORMAT = 1
 

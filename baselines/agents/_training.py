@@ -18,7 +18,7 @@ from baselines.agents._checkpoints import restore_algorithm, save_checkpoint
 from baselines.agents._curve import draw_curve, write_curve
 from baselines.agents._runs import CURVE_FILE, FIGURE_FILE, TENSORBOARD_FOLDER, Run, load_run
 from solvers import Solution
-from twocomp_env._files import PathLike
+from twocomp_env._base import PathLike
 
 Progress = Callable[[float, float, str], None]
 

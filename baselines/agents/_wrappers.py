@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from baselines.agents._features import Features
 from baselines.agents._settings import Settings
 from twocomp_env import Model
-from twocomp_env._arrays import Floats
+from twocomp_env._base import Floats
 from twocomp_env._model import COST_KEYS
 from twocomp_env.sb3 import make_sb3_env
 

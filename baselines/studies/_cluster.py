@@ -16,7 +16,7 @@ from baselines.studies._plan import Task
 from baselines.studies._results import Result, unscored
 from baselines.studies._work import perform_elsewhere
 from solvers import Solution
-from twocomp_env._files import atomic_path
+from twocomp_env._base import atomic_path
 
 _CONNECT_SECONDS = 10
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from baselines.agents._curve import gap_axis
 from baselines.studies._results import Result
 from baselines.studies._summary import Entry
-from twocomp_env._files import atomic_path
+from twocomp_env._base import atomic_path
 
 _INCHES_PER_ROW = 0.24
 _MOST_INCHES = 200

@@ -11,11 +11,11 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
-from baselines._workers import follow_parent
 from baselines.studies._plan import Task
 from baselines.studies._results import Result, unscored
 from baselines.studies._work import perform
 from solvers import Solution
+from twocomp_env._base import follow_parent
 
 
 def run_locally(

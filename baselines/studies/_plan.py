@@ -11,8 +11,7 @@ from baselines.agents import ALGORITHMS, Settings, recipe
 from baselines.agents._runs import file_name, name_of
 from baselines.agents._settings import setting_names
 from twocomp_env import Model, ModelLike, load_model
-from twocomp_env._observations import check_mode
-from twocomp_env._validation import suggestion
+from twocomp_env._model import check_mode, suggestion
 
 BEST = "best"
 MAX_RUNS = 10_000

@@ -10,7 +10,7 @@ from pathlib import Path
 from baselines.studies._figure import draw_leaderboard
 from baselines.studies._results import Result
 from baselines.studies._summary import Entry
-from twocomp_env._files import write_text
+from twocomp_env._base import write_text
 
 TABLE_FILE = "results.csv"
 LEADERBOARD_FILE = "leaderboard.md"

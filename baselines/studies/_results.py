@@ -6,7 +6,7 @@ from typing import Any
 
 from baselines.agents._stored import read_versioned, reading, write_versioned
 from baselines.studies._plan import Task
-from twocomp_env._files import check_writable
+from twocomp_env._base import check_writable
 from twocomp_env._model import fingerprint
 
 STUDY_FILE = "study.json"

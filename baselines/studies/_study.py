@@ -22,10 +22,7 @@ from baselines.studies._results import (
 )
 from baselines.studies._summary import Entry, model_order, summarize
 from solvers import solve
-from solvers._cores import usable_cores
-from twocomp_env._extras import require_extra
-from twocomp_env._files import PathLike
-from twocomp_env._inputs import whole_number
+from twocomp_env._base import PathLike, require_extra, usable_cores, whole_number
 from twocomp_env._model import fingerprint
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from baselines.studies._results import Result
-from twocomp_env._arrays import Floats
+from twocomp_env._base import Floats
 
 _RESAMPLES = 10_000
 _LADDER = ("drivetrain", "base", "gearbox", "turbine", "shaft")

@@ -5,9 +5,8 @@ from typing import Any
 
 from solvers import Solution, solve
 from twocomp_env import ACTION_NAMES, Model
-from twocomp_env._actions import NOTHING
-from twocomp_env._arrays import Floats, Ints
-from twocomp_env._model import fingerprint
+from twocomp_env._base import Floats, Ints
+from twocomp_env._model import NOTHING, fingerprint
 
 # Two hidden states take milliseconds; more use the whole of this, once.
 TIME_LIMIT = 5.0

@@ -8,10 +8,9 @@ import numpy as np
 from solvers import Solution
 from solvers.advice._advice import Advice, advice_fields, solution_for
 from twocomp_env import Model, ModelLike, load_model
-from twocomp_env._arrays import Floats, Ints
-from twocomp_env._logs.log import Log, in_terms_of, period_text, u2_is_new, unit_at
-from twocomp_env.estimation._histories import Steps
-from twocomp_env.estimation._inference import filtered
+from twocomp_env._base import Floats, Ints
+from twocomp_env.estimation._fitting import Steps, filtered
+from twocomp_env.estimation._logs import Log, in_terms_of, period_text, u2_is_new, unit_at
 
 _ROWS_AT_ONCE = 100_000
 

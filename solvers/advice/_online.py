@@ -5,11 +5,18 @@ import numpy as np
 from solvers import Solution
 from solvers.advice._advice import Advice, advice_fields, solution_for
 from twocomp_env import ModelLike, load_model, update_belief
-from twocomp_env._actions import NOTHING, REPLACE_U2
-from twocomp_env._inputs import distributions, whole_number
-from twocomp_env._logs.log import UNREAD, warn
-from twocomp_env._logs.table import cell_text, listed
-from twocomp_env._logs.values import UNKNOWN, action_meaning, level_meanings, spelling
+from twocomp_env._base import distributions, whole_number
+from twocomp_env._model import NOTHING, REPLACE_U2
+from twocomp_env.estimation._logs import (
+    UNKNOWN,
+    UNREAD,
+    action_meaning,
+    cell_text,
+    level_meanings,
+    listed,
+    spelling,
+    warn,
+)
 
 
 class ImpossibleSignalError(ValueError):

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers import FilteringAgent, Score, Solution, solve
-from solvers._control import control_for
+from solvers._scoring import control_for
 from solvers.advice._advice import solution_for
 from twocomp_env import ModelLike, load_model
-from twocomp_env._inputs import whole_number
-from twocomp_env._rollout import rollout
+from twocomp_env._base import whole_number
+from twocomp_env._simulation import rollout
 from twocomp_env.estimation import Uncertainty
 
 _EPISODES = 256

@@ -6,6 +6,10 @@ from solvers.theory._findings import Finding, Violation
 from solvers.theory._orders import copositive_leq, first_order_leq, is_tp2, likelihood_ratio_leq
 from solvers.theory._theorems import check_theorems
 
+# For our own commands, and not public.
+from solvers.theory._boundaries import failure_line as failure_line  # isort: skip
+from solvers.theory._theorems import SHORT_NAMES as SHORT_NAMES  # isort: skip
+
 __all__ = [
     "Boundaries",
     "Finding",

@@ -8,7 +8,7 @@ import numpy as np
 from solvers.theory._findings import Finding, Violation, belief_text, finding
 from solvers.theory._orders import negative_minors, reversing_belief
 from twocomp_env import Model, ModelLike, load_model
-from twocomp_env._arrays import Floats
+from twocomp_env._base import Floats
 
 _Columns = Callable[[Floats, Floats], Iterable[tuple[int, int]]]
 

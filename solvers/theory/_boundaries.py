@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers import Solution
-from twocomp_env._actions import NOTHING, REPLACE_BOTH, REPLACE_U1, REPLACE_U2
-from twocomp_env._arrays import Bools, Floats
+from twocomp_env._base import Bools, Floats
+from twocomp_env._model import NOTHING, REPLACE_BOTH, REPLACE_U1, REPLACE_U2
 
 PAIRS = (
     (NOTHING, REPLACE_BOTH),

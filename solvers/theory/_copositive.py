@@ -11,7 +11,7 @@ import itertools
 
 import numpy as np
 
-from twocomp_env._arrays import Floats, Ints
+from twocomp_env._base import Floats, Ints
 
 EXACT_SIZE = 12
 

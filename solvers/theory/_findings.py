@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from twocomp_env._arrays import Floats
+from twocomp_env._base import Floats
 
 _KEPT = 10
 

@@ -11,9 +11,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from solvers._problem import Problem, backup_rounding, problem_of
+from solvers._solution import Problem, backup_rounding, problem_of
 from twocomp_env import Model
-from twocomp_env._arrays import Floats, Ints
+from twocomp_env._base import Floats, Ints
 
 _TRANSITIONS = 1_000_000
 _MAX_POINTS = 10_000

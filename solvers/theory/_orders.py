@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.theory._copositive import critical_points
-from twocomp_env._arrays import Bools, Floats
+from twocomp_env._base import Bools, Floats
 
 ROUNDING = 1e-12
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers import Solution
 from solvers.theory._floor import lowest_action_values
-from twocomp_env._arrays import Floats
+from twocomp_env._base import Floats
 
 _POINTS = 17
 # Two hidden states have one line. It gets more points, but fewer when U1 has many states.

@@ -14,8 +14,8 @@ from solvers import Solution
 from solvers.theory._boundaries import PAIRS
 from solvers.theory._findings import Finding, Violation, belief_text, finding
 from solvers.theory._table import Table, tabulate
-from twocomp_env._actions import REPLACE_BOTH, REPLACE_U1, REPLACE_U2
-from twocomp_env._arrays import Floats
+from twocomp_env._base import Floats
+from twocomp_env._model import REPLACE_BOTH, REPLACE_U1, REPLACE_U2
 
 SHORT_NAMES = ("nothing", "U1", "U2", "both")
 _ALL = (0, 1, 2, 3)

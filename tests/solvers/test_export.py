@@ -12,7 +12,7 @@ from hypothesis import given
 from solvers.export import export_model, to_pomdp, to_pomdpx
 from tests.random_models import models, random_model
 from twocomp_env import load_model, model_names
-from twocomp_env._simulator import Simulator
+from twocomp_env._simulation.simulator import Simulator
 
 
 def number(text):

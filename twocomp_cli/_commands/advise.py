@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from twocomp_cli import _log_options as reading
-from twocomp_cli._options import Json, ModelArgument, Overwrite, TimeLimit
-from twocomp_cli._output import print_json
+from twocomp_cli._commands import log_options as reading
+from twocomp_cli._commands.options import Json, ModelArgument, Overwrite, TimeLimit
+from twocomp_cli._reports.output import print_json
 
 
 def advise(
@@ -36,10 +36,10 @@ def advise(
     Example: twocomp advise model.toml fleet.csv
     """
     from solvers import advice
-    from twocomp_cli import _advice_report as report
-    from twocomp_cli._solving import solve_with_progress
+    from twocomp_cli._reports import advice as report
+    from twocomp_cli._reports.solving import solve_with_progress
     from twocomp_env import load_model
-    from twocomp_env._files import check_writable, write_text
+    from twocomp_env._base import check_writable, write_text
 
     if as_csv and as_json:
         raise ValueError("give --csv or --json, not both")

@@ -6,8 +6,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from twocomp_cli._options import Json, ModelArgument, TimeLimit
-from twocomp_cli._output import WIDTH, print_json, print_table, say
+from twocomp_cli._commands.options import Json, ModelArgument, TimeLimit
+from twocomp_cli._reports.output import WIDTH, print_json, print_table, say
 
 if TYPE_CHECKING:
     from solvers.theory import Boundaries, Finding
@@ -26,7 +26,7 @@ def check(model: ModelArgument, time_limit: TimeLimit = 30.0, as_json: Json = Fa
     import dataclasses
 
     from solvers import theory
-    from twocomp_cli._solving import solve_with_progress
+    from twocomp_cli._reports.solving import solve_with_progress
     from twocomp_env import load_model
 
     loaded = load_model(model)
@@ -76,7 +76,7 @@ def _print_findings(kind: str, findings: Sequence[Finding]) -> None:
 
 
 def _print_boundaries(boundaries: Boundaries, model: Model) -> None:
-    from solvers.theory._theorems import SHORT_NAMES
+    from solvers.theory import SHORT_NAMES
 
     if boundaries.l_star < 0:
         say("l* = -1: replacing U2 alone never beats replacing both.\n")

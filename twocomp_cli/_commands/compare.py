@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from twocomp_cli._comparison import report_comparison
-from twocomp_cli._options import Json, ModelArgument, Seed, TimeLimit
-from twocomp_cli._output import note
+from twocomp_cli._commands.options import Json, ModelArgument, Seed, TimeLimit
+from twocomp_cli._reports.comparison import report_comparison
+from twocomp_cli._reports.output import note
 
 
 def compare(
@@ -25,7 +25,7 @@ def compare(
     Example: twocomp compare base --agent runs/my-agent
     """
     from baselines import BASELINES
-    from solvers._score import check_fit
+    from solvers._scoring import check_fit
     from twocomp_env import load_model
     from twocomp_env._model import fingerprint
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from twocomp_cli._options import Json, ModelArgument, Overwrite
-from twocomp_cli._output import print_json, say
+from twocomp_cli._commands.options import Json, ModelArgument, Overwrite
+from twocomp_cli._reports.output import print_json, say
 
 
 def export(

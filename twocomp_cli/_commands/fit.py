@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from twocomp_cli import _log_options as reading
-from twocomp_cli._options import Json, Overwrite, Seed
-from twocomp_cli._output import note, print_json, progress
+from twocomp_cli._commands import log_options as reading
+from twocomp_cli._commands.options import Json, Overwrite, Seed
+from twocomp_cli._reports.output import note, print_json, progress
 
 
 def fit(
@@ -47,12 +47,10 @@ def fit(
 
     Example: twocomp fit fleet.csv --costs costs.toml --out model.toml
     """
-    from twocomp_cli._fit_report import fit_document, print_fit
+    from twocomp_cli._reports.fit import fit_document, print_fit
     from twocomp_env import estimation
-    from twocomp_env._documents import format_document
-    from twocomp_env._files import check_writable
-    from twocomp_env.estimation._bootstrap import check_resamples
-    from twocomp_env.estimation._fit import check_options
+    from twocomp_env._base import check_writable, format_document
+    from twocomp_env.estimation._fitting import check_options, check_resamples
 
     prices = None if costs is None else estimation.read_costs(costs)
     options: dict[str, Any] = {

@@ -1,7 +1,7 @@
 """`twocomp models`."""
 
-from twocomp_cli._options import Json
-from twocomp_cli._output import print_json, print_table, say
+from twocomp_cli._commands.options import Json
+from twocomp_cli._reports.output import print_json, print_table, say
 
 
 def models(as_json: Json = False) -> None:
@@ -10,7 +10,7 @@ def models(as_json: Json = False) -> None:
     Example: twocomp models --json
     """
     from twocomp_env import load_model, model_names
-    from twocomp_env._catalog import DESCRIPTIONS, GRID_NAMES
+    from twocomp_env._model import DESCRIPTIONS, GRID_NAMES
 
     entries = {}
     for name in model_names():

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twocomp_cli._options import Json, ModelArgument, Overwrite, Seed, TimeLimit
-from twocomp_cli._output import note, print_json, print_table, progress, say
+from twocomp_cli._commands.options import Json, ModelArgument, Overwrite, Seed, TimeLimit
+from twocomp_cli._reports.output import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from solvers._visits import Departures
+    from solvers._scoring import Departures
 
 _SHOWN = 10
 
@@ -35,12 +35,11 @@ def plot(
 
     Example: twocomp plot base --out policy.png
     """
-    from solvers._score import check_fit
-    from solvers._visits import find_departures
+    from solvers._scoring import check_fit, find_departures
     from twocomp_cli._figures.canvas import figure_path, save_figure, short_name
     from twocomp_cli._figures.departures import departures_figure
     from twocomp_cli._figures.policy import policy_figure
-    from twocomp_cli._solving import solve_with_progress
+    from twocomp_cli._reports.solving import solve_with_progress
     from twocomp_env import load_model
     from twocomp_env._model import fingerprint
 

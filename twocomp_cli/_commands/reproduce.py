@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from twocomp_cli._options import Json, Overwrite, Seed
-from twocomp_cli._output import print_json, print_table, progress, say
+from twocomp_cli._commands.options import Json, Overwrite, Seed
+from twocomp_cli._reports.output import print_json, print_table, progress, say
 
 
 def reproduce(
@@ -21,14 +21,13 @@ def reproduce(
 
     Example: twocomp reproduce --out reproduction
     """
-    from baselines._paper import published
-    from baselines._paper.experiments import reproduce_paper
-    from twocomp_cli._csv import write_csv
+    from baselines._paper import published, reproduce_paper
     from twocomp_cli._figures.canvas import save_figure
     from twocomp_cli._figures.paper import POLICY_FIGURES, paper_figure
-    from twocomp_cli._reproduction.report import findings, html_report
-    from twocomp_cli._reproduction.tables import TABLES, summary
-    from twocomp_env._files import check_writable, write_text
+    from twocomp_cli._reports.columns import write_csv
+    from twocomp_cli._reports.reproduction.report import findings, html_report
+    from twocomp_cli._reports.reproduction.tables import TABLES, summary
+    from twocomp_env._base import check_writable, write_text
 
     report = out / "report.html"
     figures = {number: out / f"figure{number}.png" for number in (1, *POLICY_FIGURES)}

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from twocomp_cli._options import Json, ModelArgument, Overwrite, Seed, TimeLimit
-from twocomp_cli._output import print_json, progress, say
+from twocomp_cli._commands.options import Json, ModelArgument, Overwrite, Seed, TimeLimit
+from twocomp_cli._reports.output import print_json, progress, say
 
 
 def simulate(
@@ -31,9 +31,9 @@ def simulate(
     Example: twocomp simulate base --policy optimum --out fleet.csv
     """
     from twocomp_env import load_model
-    from twocomp_env._logs.writing import check_destination
     from twocomp_env.estimation import simulate_log
-    from twocomp_env.estimation._simulation import count_rows
+    from twocomp_env.estimation._fitting import count_rows
+    from twocomp_env.estimation._logs import check_destination
 
     loaded = load_model(model)
     check_destination(out, count_rows(units, periods), overwrite=overwrite)
@@ -54,8 +54,8 @@ def simulate(
 
 def _agent(name: str, model: Any, time_limit: float) -> Any:
     from baselines import BASELINES
-    from twocomp_cli._solving import solve_with_progress
-    from twocomp_env._observations import check_choice
+    from twocomp_cli._reports.solving import solve_with_progress
+    from twocomp_env._model import check_choice
 
     if check_choice("--policy", name, ("none", "optimum", *BASELINES)) == "optimum":
         return solve_with_progress(model, time_limit=time_limit).policy

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from twocomp_cli._options import Json, ModelArgument, Overwrite, Seed, TimeLimit
-from twocomp_cli._solving import solve_with_progress
+from twocomp_cli._commands.options import Json, ModelArgument, Overwrite, Seed, TimeLimit
+from twocomp_cli._reports.solving import solve_with_progress
 
 
 class Method(enum.StrEnum):
@@ -43,9 +43,9 @@ def solve(
 
     Example: twocomp solve gearbox --time-limit 10
     """
-    from twocomp_cli import _solution_report as report
+    from twocomp_cli._reports import solution as report
     from twocomp_env import load_model
-    from twocomp_env._files import check_writable
+    from twocomp_env._base import check_writable
 
     loaded = load_model(model)
     if method is Method.GRID:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from twocomp_cli._options import Json, TimeLimit
-from twocomp_cli._output import note, print_json, print_table, progress, say
+from twocomp_cli._commands.options import Json, TimeLimit
+from twocomp_cli._reports.output import note, print_json, print_table, progress, say
 
 
 def study(
@@ -54,8 +54,14 @@ def study(
     Example: twocomp study --model base --agent ppo,dqn --seeds 3 --out my-study
     """
     from baselines.agents import parse_changes
-    from baselines.studies import BEST, plan_study, run_study
-    from baselines.studies._reports import describe_failure, interval_text, percent
+    from baselines.studies import (
+        BEST,
+        describe_failure,
+        interval_text,
+        percent,
+        plan_study,
+        run_study,
+    )
 
     tasks = plan_study(
         _values(model or ["base"]),

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twocomp_cli._numbers import bounds_text, percent_text
-from twocomp_cli._options import Json, ModelArgument, Overwrite, Seed
-from twocomp_cli._output import print_json, print_table, progress, say
+from twocomp_cli._commands.options import Json, ModelArgument, Overwrite, Seed
+from twocomp_cli._reports.numbers import bounds_text, percent_text
+from twocomp_cli._reports.output import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from baselines.sweep import SweepPoint
@@ -55,12 +55,12 @@ def sweep(
     Example: twocomp sweep base --vary accuracy --values 0.5:1:6
     """
     from baselines import sweep as sweeping
-    from twocomp_cli._csv import write_csv
     from twocomp_cli._figures.canvas import figure_path, save_figure, short_name
     from twocomp_cli._figures.sweep import sweep_figure
+    from twocomp_cli._reports.columns import write_csv
     from twocomp_env import load_model
-    from twocomp_env._files import check_writable
-    from twocomp_env._observations import check_choice
+    from twocomp_env._base import check_writable
+    from twocomp_env._model import check_choice
 
     loaded, parameter = load_model(model), vary.replace("-", "_")
     numbers = None if values is None else _read_values(values, sweeping.MAX_POINTS)
@@ -122,7 +122,7 @@ def _document(point: SweepPoint) -> dict[str, Any]:
 
 
 def _flat(point: SweepPoint, parameter: str) -> dict[str, Any]:
-    from twocomp_cli._csv import score_columns
+    from twocomp_cli._reports.columns import score_columns
 
     return (
         {parameter: point.value, "lower": point.lower, "upper": point.upper}

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from twocomp_env._files import atomic_path, check_writable
+from twocomp_env._base import atomic_path, check_writable
 
 SUFFIXES = (".png", ".svg", ".pdf")
 # From Okabe and Ito's palette. They also differ in lightness, so they survive printing in grey.

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from solvers._visits import Departures
+from solvers._scoring import Departures
 from twocomp_cli._figures.canvas import new_figure
 from twocomp_cli._figures.policy import add_action_legend, draw_shares, figure_height, label_map
 from twocomp_env import Model

@@ -3,8 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from baselines._paper.estimation import Estimation
-from baselines._paper.experiments import Reproduction
+from baselines._paper import Estimation, Reproduction
 from twocomp_cli._figures.canvas import LINE_COLOURS, new_figure
 from twocomp_cli._figures.policy import add_action_legend, draw_regions, figure_height
 

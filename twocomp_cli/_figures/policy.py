@@ -8,13 +8,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from solvers import Region, Solution
-from solvers._visits import survey_policy
-from solvers.theory._boundaries import failure_line
-from solvers.theory._theorems import SHORT_NAMES
+from solvers._scoring import survey_policy
+from solvers.theory import SHORT_NAMES, failure_line
 from twocomp_cli._figures.canvas import ACTION_COLOURS, new_figure
 from twocomp_env import ACTION_NAMES, Model
-from twocomp_env._actions import REPLACE_BOTH
-from twocomp_env._arrays import Floats
+from twocomp_env._base import Floats
+from twocomp_env._model import REPLACE_BOTH
 
 _MOST_LABELLED_ROWS = 14
 _MOST_CURVES = 10

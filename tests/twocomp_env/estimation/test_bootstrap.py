@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from twocomp_env import load_model
-from twocomp_env.estimation import _bootstrap, bootstrap, fit, simulate_log
+from twocomp_env.estimation import bootstrap, fit, simulate_log
+from twocomp_env.estimation._fitting import resampling as _bootstrap
 
 DRIVETRAIN = load_model("drivetrain")
 

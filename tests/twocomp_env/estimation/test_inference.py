@@ -8,7 +8,7 @@ from tests.made_logs import enumerate_paths, log_of, random_histories
 from tests.random_models import models, random_model
 from twocomp_env import load_model
 from twocomp_env.estimation import LogError, posteriors, signal_log_likelihood, simulate_log
-from twocomp_env.estimation._histories import Histories, Steps
+from twocomp_env.estimation._fitting.histories import Histories, Steps
 
 
 @given(models(u2_states=(1, 3)), st.integers(0, 10**6), st.integers(1, 25))

@@ -1,0 +1,50 @@
+"""Two hidden states: where along the belief each action is taken."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers._solution.alpha_vectors import AlphaVectors
+
+# Lines this close, as a share of their height, differ by rounding alone.
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Region:
+    """`action` is taken while `belief[1]` lies between `start` and `end`."""
+
+    start: float
+    end: float
+    action: int
+
+
+def regions_of(plans: AlphaVectors, j: int) -> tuple[Region, ...]:
+    """The stretches of the lower envelope of `j`'s plans, joined where their action is the same."""
+    chosen = slice(plans.offsets[j], plans.offsets[j + 1])
+    (heights, ends), actions = plans.costs[:, chosen], plans.actions[chosen]
+    order = np.lexsort((actions, heights, heights - ends))
+    noise = _ROUNDING * plans.costs[:, chosen].max()
+    hull: list[tuple[float, float, float, int]] = []
+    for height, end, action in zip(
+        *(x[order].tolist() for x in (heights, ends, actions)), strict=True
+    ):
+        slope, start = end - height, 0.0
+        if hull and end >= hull[-1][1] + hull[-1][2] - noise:
+            continue
+        while hull:
+            last_start, last_height, last_slope, _ = hull[-1]
+            if height + slope * last_start > last_height + last_slope * last_start + noise:
+                start = (height - last_height) / (last_slope - slope)
+                break
+            hull.pop()
+        hull.append((start, height, slope, action))
+    changes = [
+        (start, action)
+        for place, (start, _, _, action) in enumerate(hull)
+        if place == 0 or action != hull[place - 1][3]
+    ]
+    stops = [start for start, _ in changes[1:]] + [1.0]
+    return tuple(
+        Region(start, stop, action) for (start, action), stop in zip(changes, stops, strict=True)
+    )

@@ -1,0 +1,48 @@
+"""What holds for all commands."""
+
+import subprocess
+import sys
+
+import pytest
+
+from twocomp_cli.__main__ import _COMMANDS
+from twocomp_cli._reports.output import printable
+
+NAMES = [command.__name__ for command in _COMMANDS]
+
+
+@pytest.mark.parametrize("command", ["", *NAMES])
+def test_help_has_an_example(twocomp, command):
+    outcome = twocomp(*command.split(), "--help")
+    assert outcome.status == 0
+    assert f"Example: twocomp {command}".strip() in " ".join(outcome.out.split())
+
+
+def test_help_imports_nothing_heavy():
+    program = (
+        "import sys, twocomp_cli.__main__\n"
+        "print({'numpy', 'gymnasium', 'numba', 'matplotlib', 'torch'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("command", ["models", "solve base", "compare drivetrain", "check base"])
+def test_piped_tables_are_plain_and_fit_80_columns(twocomp, monkeypatch, command):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("COLUMNS", "200")
+    outcome = twocomp(*command.split())
+    assert outcome.status == 0
+    assert "\x1b" not in outcome.out + outcome.err
+    assert 20 < max(map(len, outcome.out.splitlines())) <= 80
+
+
+@pytest.mark.parametrize("command", ["solve", "compare", "check", "plot"])
+def test_a_bad_model_exits_with_2_and_a_message(twocomp, tmp_path, command):
+    (tmp_path / "m.toml").write_text("discont = 0.9")
+    outcome = twocomp(command, tmp_path / "m.toml")
+    assert (outcome.status, outcome.out) == (2, "")
+    assert "did you mean 'discount'" in outcome.err
+
+
+def test_control_characters_are_spelled_out():
+    assert printable("\x1b[31m[red]\N{RIGHT-TO-LEFT OVERRIDE}ü") == r"\x1b[31m[red]\u202eü"

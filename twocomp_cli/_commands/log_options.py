@@ -1,0 +1,63 @@
+"""The options that say how a log is written, for the commands that read one."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from twocomp_cli._reports.output import progress
+
+if TYPE_CHECKING:
+    from twocomp_env.estimation import Log
+
+LogArgument = Annotated[
+    str, typer.Argument(metavar="LOG", help="A CSV, TSV or xlsx file of inspections.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAMES", help="Other column names, as in unit=Machine,period=Week."),
+]
+U1Labels = Annotated[
+    str | None,
+    typer.Option(metavar="LIST", help="U1's states from new to failed, as in good,worn,failed."),
+]
+SignalLabels = Annotated[
+    str | None, typer.Option(metavar="LIST", help="The signals in order, as in low,high or 1,2.")
+]
+ActionLabels = Annotated[
+    str | None,
+    typer.Option(metavar="LIST", help="Words for no action, and replacing U1, U2 and both."),
+]
+PeriodLength = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME", help="Such as '7 days'; by default, the usual time between dates."
+    ),
+]
+DateOrder = Annotated[
+    str | None,
+    typer.Option(metavar="ORDER", help="day-first or month-first, if the dates do not show which."),
+]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The code page, if the one detected is wrong.")
+]
+Sheet = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The sheet, if several hold a log.")
+]
+
+
+def read_with_progress(path: str, *, columns: list[str] | None, **settings: Any) -> Log:
+    """`read_log`, with the columns' names as the command line gives them."""
+    from twocomp_env.estimation import read_log
+
+    names = {}
+    # A comma starts the next pair only before "name=", so a header may hold commas.
+    for pair in (part for text in columns or () for part in re.split(r",(?=\s*\w+\s*=)", text)):
+        ours, _, theirs = pair.partition("=")
+        if not theirs.strip():
+            raise ValueError(f"--columns has {pair!r}, expected pairs such as unit=Machine")
+        names[ours] = theirs
+    with progress("reading") as update:
+        return read_log(path, columns=names, progress=update, **settings)

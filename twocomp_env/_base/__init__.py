@@ -1,0 +1,40 @@
+"""What everything else stands on: array types, kernels, files, checks of input, processes."""
+
+from twocomp_env._base.arrays import Bools, Floats, Ints
+from twocomp_env._base.cores import usable_cores
+from twocomp_env._base.documents import SUFFIXES, format_document, read_document
+from twocomp_env._base.extras import require_extra
+from twocomp_env._base.files import (
+    PathLike,
+    atomic_path,
+    check_writable,
+    marked_encoding,
+    write_text,
+)
+from twocomp_env._base.inputs import distributions, indices, read_seed, whole_number
+from twocomp_env._base.kernels import kernel
+from twocomp_env._base.moved import keep_loadable
+from twocomp_env._base.workers import follow_parent
+
+__all__ = [
+    "SUFFIXES",
+    "Bools",
+    "Floats",
+    "Ints",
+    "PathLike",
+    "atomic_path",
+    "check_writable",
+    "distributions",
+    "follow_parent",
+    "format_document",
+    "indices",
+    "keep_loadable",
+    "kernel",
+    "marked_encoding",
+    "read_document",
+    "read_seed",
+    "require_extra",
+    "usable_cores",
+    "whole_number",
+    "write_text",
+]

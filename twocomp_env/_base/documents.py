@@ -1,0 +1,88 @@
+"""TOML and JSON documents: the syntax of model files and cost files."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from twocomp_env._base.files import PathLike, marked_encoding, read_bytes
+
+MAX_DOCUMENT_BYTES = 64 * 2**20
+SUFFIXES = (".toml", ".json")
+_NO_BREAK_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|\xa0""")
+
+
+def read_document(path: PathLike) -> dict[str, Any]:
+    """The keys and values of a .toml or .json file."""
+    suffix = _suffix(path)
+    content = read_bytes(path, limit=MAX_DOCUMENT_BYTES)
+    try:
+        text = _decode(content).replace("\r\n", "\n").replace("\r", "\n")
+        # No-break spaces come with text pasted from a document. Those in quotes are left alone.
+        text = _NO_BREAK_SPACE.sub(lambda found: found[1] or " ", text)
+        if not text.strip():
+            raise ValueError("the file is empty")
+        if suffix == ".toml":
+            return tomllib.loads(text)
+        document = json.loads(text, object_pairs_hook=_without_repeats)
+    except RecursionError:
+        raise ValueError(f"{path} nests its lists too deeply") from None
+    except ValueError as error:
+        raise ValueError(f"{path} is not valid {suffix[1:].upper()}: {error}") from None
+    if not isinstance(document, dict):
+        raise ValueError(f"{path} holds a {type(document).__name__}, expected keys and values")
+    return document
+
+
+def format_document(document: Mapping[str, Any], path: PathLike) -> str:
+    """The text of a file named `path`, with one matrix row on each line."""
+    if _suffix(path) == ".json":
+        entries = (f"  {json.dumps(key)}: {_rows(value, 2)}" for key, value in document.items())
+        return "{\n" + ",\n".join(entries) + "\n}\n"
+    matrices = {key: value for key, value in document.items() if _is_matrix(value)}
+    rest = {key: value for key, value in document.items() if key not in matrices}
+    # Matrices go first: after a table's header, TOML would read them as part of that table.
+    lines = [f"{key} = {_rows(value, 0)}\n" for key, value in matrices.items()]
+    return "".join(lines) + tomli_w.dumps(rest)
+
+
+def _suffix(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise ValueError(f"{path} must end in .toml or .json")
+    return suffix
+
+
+def _decode(content: bytes) -> str:
+    encoding = marked_encoding(content)
+    if encoding is not None:
+        return content.decode(encoding)
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII, so the code page matters only to comments and labels.
+        return content.decode("cp1252", errors="replace")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in document:
+            raise ValueError(f"the key {key!r} is given twice")
+        document[key] = value
+    return document
+
+
+def _is_matrix(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], list)
+
+
+def _rows(value: Any, indent: int) -> str:
+    if not _is_matrix(value):
+        return json.dumps(value, ensure_ascii=False)
+    rows = ",\n".join(" " * (indent + 2) + _rows(row, indent + 2) for row in value)
+    return f"[\n{rows}\n{' ' * indent}]"

@@ -1,0 +1,21 @@
+"""The Gymnasium environments, single and batched, with their ids and pictures."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from twocomp_env._gym.registration import register, register_built_in, time_limit
+
+if TYPE_CHECKING:
+    from twocomp_env._gym.batch import TwoCompVectorEnv
+    from twocomp_env._gym.single import TwoCompEnv
+
+__all__ = ["TwoCompEnv", "TwoCompVectorEnv", "register", "register_built_in", "time_limit"]
+
+# These load numba, which is slow to import, so they wait until they are asked for.
+_DEFERRED = {"TwoCompEnv": "single", "TwoCompVectorEnv": "batch"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _DEFERRED:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_DEFERRED[name]}"), name)

@@ -1,1 +1,0 @@
-"""Inspection logs: reading them as people keep them, and writing them."""

@@ -1,0 +1,136 @@
+"""The rules that a model's values obey. Each error names the key, the position and the value."""
+
+import difflib
+import numbers
+import reprlib
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from twocomp_env._base import Floats
+
+MAX_U1_STATES = 1000
+MAX_U2_STATES = 100
+MAX_SIGNALS = 1000
+# U1 states × U2 states² × signals, which sets the solver's memory before it adds any belief.
+MAX_SIZE = 20_000_000
+MAX_COST = 1e100
+
+_ALWAYS_ROUNDING = 0.00099
+_NEVER_ROUNDING = 0.0201
+
+
+class ModelError(ValueError):
+    """A model's keys or values are wrong."""
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """'; did you mean …?' with the nearest choice, or nothing if none is near."""
+    nearest = difflib.get_close_matches(str(word)[:100].lower(), list(choices), n=1, cutoff=0.5)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def length(key: str, value: Any, *, limit: int, of: str) -> int:
+    """How many entries a list has, checked before any of them is read."""
+    if not _is_list(value):
+        raise ModelError(f"{key} is {reprlib.repr(value)}, expected a list")
+    if not 1 <= len(value) <= limit:
+        raise ModelError(f"{key} has {len(value)} entries, expected 1 to {limit} {of}s")
+    return len(value)
+
+
+def costs(key: str, value: Any, axes: Sequence[tuple[int, str]] = ()) -> Floats:
+    """Costs with one axis for each (size, what it counts)."""
+    array = finite(key, value, axes)
+    _refuse(key, array, array < 0, "a cost of 0 or more")
+    _refuse(key, array, array > MAX_COST, f"a cost of at most {MAX_COST:g}")
+    return array
+
+
+def probabilities(key: str, value: Any, axes: Sequence[tuple[int, str]]) -> Floats:
+    """Distributions along the last axis, rescaled where they miss 1 through rounding."""
+    array = finite(key, value, axes)
+    _refuse(key, array, (array < 0) | (array > 1 + 1e-6), "a probability between 0 and 1")
+    totals = array.sum(axis=-1)
+    # Rows that are right to the last bits stay as they are, so a saved model loads unchanged.
+    inexact = np.abs(totals - 1) > array.shape[-1] * np.finfo(float).eps
+    for index in map(tuple, np.argwhere(inexact)):
+        if not _misses_by_rounding(array[index]):
+            raise ModelError(f"{_place(key, index)} sums to {totals[index]:.10g}, expected 1")
+        array[index] /= totals[index]
+    return array
+
+
+def finite(key: str, value: Any, axes: Sequence[tuple[int, str]] = ()) -> Floats:
+    """A fresh array of finite numbers, of exactly the given shape."""
+    _check_shape(key, value, axes)
+    try:
+        array = np.array(value, dtype=np.float64, order="C")
+    except OverflowError:
+        raise ModelError(f"{key} holds a number too large to compute with") from None
+    _refuse(key, array, ~np.isfinite(array), "a finite number")
+    array += 0.0  # Turns -0.0 into 0.0, so that equal models have equal bytes.
+    return array
+
+
+def labels(key: str, value: Any, size: int, of: str) -> tuple[str, ...] | None:
+    """Distinct names, one for each state or signal."""
+    if value is None:
+        return None
+    _check_length(key, value, size, of)
+    names = tuple(value)
+    for position, name in enumerate(names):
+        if not isinstance(name, str) or not name.strip():
+            raise ModelError(f"{key}[{position}] is {reprlib.repr(name)}, expected a name as text")
+        if name in names[:position]:
+            raise ModelError(f"{key}[{position}] repeats {name!r}, expected distinct names")
+    return tuple(map(str, names))
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _check_length(place: str, value: Any, size: int, of: str) -> None:
+    if not _is_list(value):
+        raise ModelError(
+            f"{place} is {reprlib.repr(value)}, expected a list of {size}, one for each {of}"
+        )
+    if len(value) != size:
+        raise ModelError(f"{place} has {len(value)} entries, expected {size}, one for each {of}")
+
+
+def _check_shape(place: str, value: Any, axes: Sequence[tuple[int, str]]) -> None:
+    shape = tuple(size for size, _ in axes)
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and value.shape == shape:
+        return
+    if not axes:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+            raise ModelError(f"{place} is {reprlib.repr(value)}, expected a number")
+        return
+    _check_length(place, value, *axes[0])
+    if len(axes) == 1 and set(map(type, value)) <= {float, int}:
+        return
+    for position, entry in enumerate(value):
+        _check_shape(f"{place}[{position}]", entry, axes[1:])
+
+
+def _refuse(key: str, array: Floats, wrong: Any, expected: str) -> None:
+    if np.any(wrong):
+        index = np.unravel_index(np.argmax(wrong), array.shape)
+        raise ModelError(f"{_place(key, index)} is {array[index]:.10g}, expected {expected}")
+
+
+def _place(key: str, index: Iterable[Any]) -> str:
+    return key + "".join(f"[{position}]" for position in index)
+
+
+def _misses_by_rounding(row: Floats) -> bool:
+    """Whether rounding each entry to the decimals shown, two or more, explains the row's sum."""
+    miss = abs(row.sum() - 1)
+    if miss <= _ALWAYS_ROUNDING:
+        return True
+    decimals = next((d for d in range(2, 7) if np.array_equal(row.round(d), row)), 7)
+    return bool(miss < min(np.count_nonzero(row) * 0.4999 * 10.0**-decimals, _NEVER_ROUNDING))
