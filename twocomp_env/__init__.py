@@ -45,7 +45,7 @@ _keep_loadable(
         "twocomp_env._vector:TwoCompVectorEnv": "twocomp_env._gym:TwoCompVectorEnv",
         "twocomp_env._simulator:Simulator": "twocomp_env._simulation:Simulator",
         "twocomp_env._rendering:Episode": "twocomp_env._gym.rendering:Episode",
-        "twocomp_env._rendering:Period": "twocomp_env._gym.rendering:Period",
+        "twocomp_env._rendering:Period": "twocomp_env._gym.periods:Period",
     }
 )
 _register_built_in()

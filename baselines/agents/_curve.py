@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from twocomp_env._base import atomic_path, write_text
+from twocomp_env._base import csv_text, save_figure, write_text
 
 # Below this the axis is linear, since sampling error can make a gap zero or negative.
 _LOGARITHMIC_FROM_PERCENT = 0.01
@@ -24,9 +24,8 @@ class GapPoint:
 
 def write_curve(curve: Sequence[GapPoint], path: Path) -> None:
     """Write a CSV file."""
-    rows = [[field.name for field in dataclasses.fields(GapPoint)]]
-    rows += [list(map(str, dataclasses.astuple(point))) for point in curve]
-    write_text(path, "".join(",".join(row) + "\n" for row in rows), overwrite=True)
+    header = [field.name for field in dataclasses.fields(GapPoint)]
+    write_text(path, csv_text([header, *map(dataclasses.astuple, curve)]), overwrite=True)
 
 
 def draw_curve(curve: Sequence[GapPoint], path: Path, *, title: str) -> None:
@@ -43,8 +42,7 @@ def draw_curve(curve: Sequence[GapPoint], path: Path, *, title: str) -> None:
     axes.set_xlabel("training steps")
     axes.set_title(title, parse_math=False)
     axes.grid(alpha=0.3)
-    with atomic_path(path, overwrite=True) as scratch:
-        figure.savefig(scratch, dpi=120)
+    save_figure(figure, path, overwrite=True)
 
 
 def gap_axis(axes: Any, which: Literal["x", "y"], gaps: Sequence[float]) -> None:

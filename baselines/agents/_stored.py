@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import reprlib
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -10,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from twocomp_env._base import read_document, write_text
+from twocomp_env._base import check_format, read_document, write_text
 
 FORMAT = 1
 
@@ -24,12 +23,7 @@ def write_versioned(path: Path, document: Mapping[str, Any]) -> None:
 def read_versioned(path: Path) -> dict[str, Any]:
     """The document without its format, which must be one that this release knows."""
     document = read_document(path)
-    version = document.pop("format", None)
-    if version != FORMAT:
-        raise ValueError(
-            f"{path} has format {reprlib.repr(version)}, expected {FORMAT}; "
-            "a later format needs a later release of twocomp"
-        )
+    check_format(document.pop("format", None), FORMAT, what=f"{path}: format")
     return document
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from baselines.agents._curve import gap_axis
 from baselines.studies._results import Result
 from baselines.studies._summary import Entry
-from twocomp_env._base import atomic_path
+from twocomp_env._base import save_figure
 
 _INCHES_PER_ROW = 0.24
 _MOST_INCHES = 200
@@ -43,5 +43,4 @@ def draw_leaderboard(entries: Sequence[Entry], results: Sequence[Result], path: 
     handles, names = axes.get_legend_handles_labels()
     legend = dict(zip(names, handles, strict=True))
     figure.legend(legend.values(), legend, loc="outside upper right", ncols=4, frameon=False)
-    with atomic_path(path, overwrite=True) as scratch:
-        figure.savefig(scratch, dpi=110)
+    save_figure(figure, path, overwrite=True)

@@ -1,8 +1,6 @@
 """A study's reports: every run as CSV, and the leaderboard as Markdown and as a figure."""
 
-import csv
 import dataclasses
-import io
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +8,7 @@ from pathlib import Path
 from baselines.studies._figure import draw_leaderboard
 from baselines.studies._results import Result
 from baselines.studies._summary import Entry
-from twocomp_env._base import write_text
+from twocomp_env._base import csv_text, write_text
 
 TABLE_FILE = "results.csv"
 LEADERBOARD_FILE = "leaderboard.md"
@@ -58,16 +56,8 @@ def describe_failure(result: Result) -> str:
 
 
 def _csv(results: Sequence[Result]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(field.name for field in dataclasses.fields(Result))
-    writer.writerows(map(_spreadsheet_cell, dataclasses.astuple(result)) for result in results)
-    return text.getvalue()
-
-
-def _spreadsheet_cell(value: object) -> object:
-    """A spreadsheet would take text that starts with one of these for a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+    header = [field.name for field in dataclasses.fields(Result)]
+    return csv_text([header, *map(dataclasses.astuple, results)])
 
 
 def _markdown(results: Sequence[Result], entries: Sequence[Entry]) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers._solution.alpha_vectors import AlphaVectors, start_cost
 from twocomp_env import Model, load_model
-from twocomp_env._base import PathLike, atomic_path
+from twocomp_env._base import PathLike, atomic_path, check_format
 
 FORMAT = 1
 FACTS = ("lower", "upper", "converged", "interrupted", "seconds", "value_error", "used_limit")
@@ -65,11 +65,9 @@ def _read(archive: zipfile.ZipFile) -> tuple[Model, dict[str, Any], AlphaVectors
         return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
 
     header = json.loads(array("header").tobytes())
-    if header["kind"] != _KIND or header["format"] != FORMAT:
-        raise ValueError(
-            f"its format is {header['format']!r}, expected {FORMAT}; "
-            "a later format needs a later release of twocomp"
-        )
+    if header["kind"] != _KIND:
+        raise ValueError(f"it holds {header['kind']!r}")
+    check_format(header["format"], FORMAT, what="its format")
     model = load_model(dict(header["model"]))
     facts = {name: header[name] for name in FACTS}
     plans = AlphaVectors(

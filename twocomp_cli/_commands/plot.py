@@ -36,11 +36,12 @@ def plot(
     Example: twocomp plot base --out policy.png
     """
     from solvers._scoring import check_fit, find_departures
-    from twocomp_cli._figures.canvas import figure_path, save_figure, short_name
+    from twocomp_cli._figures.canvas import figure_path, short_name
     from twocomp_cli._figures.departures import departures_figure
     from twocomp_cli._figures.policy import policy_figure
     from twocomp_cli._reports.solving import solve_with_progress
     from twocomp_env import load_model
+    from twocomp_env._base import save_figure
     from twocomp_env._model import fingerprint
 
     loaded, name = load_model(model), short_name(model)

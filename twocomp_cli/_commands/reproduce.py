@@ -22,12 +22,10 @@ def reproduce(
     Example: twocomp reproduce --out reproduction
     """
     from baselines._paper import published, reproduce_paper
-    from twocomp_cli._figures.canvas import save_figure
     from twocomp_cli._figures.paper import POLICY_FIGURES, paper_figure
-    from twocomp_cli._reports.columns import write_csv
     from twocomp_cli._reports.reproduction.report import findings, html_report
     from twocomp_cli._reports.reproduction.tables import TABLES, summary
-    from twocomp_env._base import check_writable, write_text
+    from twocomp_env._base import check_writable, save_figure, write_csv, write_text
 
     report = out / "report.html"
     figures = {number: out / f"figure{number}.png" for number in (1, *POLICY_FIGURES)}

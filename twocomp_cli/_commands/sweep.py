@@ -55,11 +55,10 @@ def sweep(
     Example: twocomp sweep base --vary accuracy --values 0.5:1:6
     """
     from baselines import sweep as sweeping
-    from twocomp_cli._figures.canvas import figure_path, save_figure, short_name
+    from twocomp_cli._figures.canvas import figure_path, short_name
     from twocomp_cli._figures.sweep import sweep_figure
-    from twocomp_cli._reports.columns import write_csv
     from twocomp_env import load_model
-    from twocomp_env._base import check_writable
+    from twocomp_env._base import check_writable, save_figure, write_csv
     from twocomp_env._model import check_choice
 
     loaded, parameter = load_model(model), vary.replace("-", "_")

@@ -1,4 +1,4 @@
-"""What every figure shares: its look, its colours and how it is saved."""
+"""What every figure shares: its look, its colours and its file name."""
 
 import itertools
 import os
@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from twocomp_env._base import atomic_path, check_writable
+from twocomp_env._base import check_writable
 
 SUFFIXES = (".png", ".svg", ".pdf")
 # From Okabe and Ito's palette. They also differ in lightness, so they survive printing in grey.
@@ -45,9 +45,3 @@ def figure_path(out: Path | None, model: str, topic: str, *, overwrite: bool) ->
         raise ValueError(f"cannot draw to {out}: expected a name ending in {', '.join(SUFFIXES)}")
     check_writable(out, overwrite=overwrite)
     return out
-
-
-def save_figure(figure: Figure, path: Path, *, overwrite: bool) -> None:
-    """Write the figure atomically, in the format that its suffix names."""
-    with atomic_path(path, overwrite=overwrite) as scratch:
-        figure.savefig(scratch, dpi=130, format=path.suffix[1:].lower())

@@ -1,8 +1,6 @@
 """What `twocomp advise` prints."""
 
-import csv
 import dataclasses
-import io
 import math
 from typing import Any
 
@@ -10,7 +8,8 @@ from solvers import Solution
 from solvers.advice import FleetAdvice, UnitAdvice
 from twocomp_cli._reports.output import note, print_table, printable, say
 from twocomp_env import ACTION_NAMES, Model
-from twocomp_env.estimation._logs import guarded, listed, quoted
+from twocomp_env._base import csv_text
+from twocomp_env.estimation._logs import listed, quoted
 
 _SHORT_NAMES = ("nothing", "U1", "U2", "both")
 _MOST_NOTES = 20
@@ -47,22 +46,18 @@ def advice_document(fleet: FleetAdvice, solution: Solution) -> dict[str, Any]:
 
 def advice_csv(fleet: FleetAdvice, model: Model) -> str:
     """A row for each unit. One without advice comes first, with the reason as its action's name."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
     numbers = [f"belief_{state}" for state in range(model.u2_states)]
     numbers += [f"extra_cost_{name.lower()}" for name in _SHORT_NAMES]
-    writer.writerow(["unit", "period", "u1", "action", "action_name", *numbers])
+    rows: list[list[object]] = [["unit", "period", "u1", "action", "action_name", *numbers]]
     for name, row in _withheld(fleet).items():
         reason = f"no advice: impossible signal in row {row}"
-        writer.writerow([guarded(printable(name)), "", "", "", reason, *[""] * len(numbers)])
+        rows.append([printable(name), "", "", "", reason, *[""] * len(numbers)])
     for unit in fleet.units:
-        name, u1 = (
-            guarded(printable(each)) for each in (unit.unit, _label(model.u1_labels, unit.u1))
-        )
-        writer.writerow(
+        name, u1 = (printable(each) for each in (unit.unit, _label(model.u1_labels, unit.u1)))
+        rows.append(
             [name, unit.period, u1, unit.action, unit.action_name, *unit.belief, *_finite(unit)]
         )
-    return text.getvalue()
+    return csv_text(rows)
 
 
 def print_advice(fleet: FleetAdvice, model: Model, solution: Solution) -> None:

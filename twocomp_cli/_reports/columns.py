@@ -1,21 +1,8 @@
-"""Tables of our own numbers and names, as CSV. Nothing here guards a user's text."""
+"""Scores as columns of a table."""
 
-import csv
-import io
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
 
 from solvers import Score
-from twocomp_env._base import write_text
-
-
-def write_csv(path: Path, rows: Sequence[Mapping[str, object]], *, overwrite: bool) -> None:
-    """Write rows that share their keys, in full precision. None becomes an empty cell."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    write_text(path, text.getvalue(), overwrite=overwrite)
 
 
 def score_columns(scores: Mapping[str, Score]) -> dict[str, float]:

@@ -9,11 +9,14 @@ from twocomp_env._base.files import (
     atomic_path,
     check_writable,
     marked_encoding,
+    save_figure,
     write_text,
 )
+from twocomp_env._base.formats import check_format
 from twocomp_env._base.inputs import distributions, indices, read_seed, whole_number
 from twocomp_env._base.kernels import kernel
 from twocomp_env._base.moved import keep_loadable
+from twocomp_env._base.tables import csv_text, guarded, unguarded, write_csv
 from twocomp_env._base.workers import follow_parent
 
 __all__ = [
@@ -23,10 +26,13 @@ __all__ = [
     "Ints",
     "PathLike",
     "atomic_path",
+    "check_format",
     "check_writable",
+    "csv_text",
     "distributions",
     "follow_parent",
     "format_document",
+    "guarded",
     "indices",
     "keep_loadable",
     "kernel",
@@ -34,7 +40,10 @@ __all__ = [
     "read_document",
     "read_seed",
     "require_extra",
+    "save_figure",
+    "unguarded",
     "usable_cores",
     "whole_number",
+    "write_csv",
     "write_text",
 ]

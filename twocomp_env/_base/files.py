@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 PathLike = str | os.PathLike[str]
 
@@ -76,3 +77,9 @@ def write_text(path: PathLike, text: str, *, overwrite: bool) -> None:
     """Write UTF-8 text atomically."""
     with atomic_path(path, overwrite=overwrite) as scratch:
         scratch.write_bytes(text.encode())
+
+
+def save_figure(figure: Any, path: PathLike, *, overwrite: bool) -> None:
+    """Write a Matplotlib figure atomically, in the format that the suffix names."""
+    with atomic_path(path, overwrite=overwrite) as scratch:
+        figure.savefig(scratch, dpi=130, format=Path(path).suffix[1:].lower())

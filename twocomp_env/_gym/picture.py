@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from twocomp_env._base import Ints
-from twocomp_env._gym.rendering import PERIODS_SHOWN, Period
+from twocomp_env._gym.periods import PERIODS_SHOWN, Period
 from twocomp_env._model import REPLACE_U1, REPLACE_U2, Model
 
 _INCHES, _DPI = (8.0, 4.8), 80

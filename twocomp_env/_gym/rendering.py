@@ -1,36 +1,16 @@
 """The recent periods of an episode, kept in order to show them."""
 
 from collections import deque
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from gymnasium.error import ResetNeeded
 
-from twocomp_env._model import ACTION_NAMES, REPLACE_U1, Model
+from twocomp_env._gym.periods import PERIODS_SHOWN, Period
+from twocomp_env._model import REPLACE_U1, Model
 from twocomp_env._simulation import Simulator
 
 if TYPE_CHECKING:
     from twocomp_env._gym.picture import Picture, Window
-
-PERIODS_SHOWN = 50
-
-
-class Period(NamedTuple):
-    """An inspection, with the action and the cost of the period that led to it."""
-
-    number: int
-    j: int
-    i: int
-    signal: int
-    belief: list[float]
-    action: int | None
-    cost: float
-
-    @property
-    def cause(self) -> str:
-        """What led here, in words."""
-        if self.action is None:
-            return "start"
-        return f"last action: {ACTION_NAMES[self.action]}; cost {self.cost:.4g}"
 
 
 class Episode:

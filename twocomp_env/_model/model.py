@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from twocomp_env._base import Floats, PathLike, format_document, write_text
+from twocomp_env._base import Floats, PathLike, check_format, format_document, write_text
 from twocomp_env._model import validation as check
 from twocomp_env._model.calendar import check_calendar
 from twocomp_env._model.validation import ModelError
@@ -76,7 +76,7 @@ class Model:
         def __init__(self, *values: Any, **named_values: Any) -> None: ...
 
     def __post_init__(self) -> None:
-        _check_format(self.format)
+        check_format(self.format, FORMAT, error=ModelError)
         u1, u2, signals = self._axes()
         checked: dict[str, Any] = {
             "u1_transition": check.probabilities("u1_transition", self.u1_transition, (u1, u1)),
@@ -193,7 +193,7 @@ def model_from_dict(document: Mapping[str, Any]) -> Model:
 
 def check_keys(document: Mapping[str, Any], *, required: tuple[str, ...]) -> None:
     """Refuse a newer format, an unknown key or a missing one, in that order."""
-    _check_format(document.get("format", FORMAT))
+    check_format(document.get("format", FORMAT), FORMAT, error=ModelError)
     for key in document:
         if key not in KEYS:
             absent = [known for known in KEYS if known not in document]
@@ -212,13 +212,3 @@ def fingerprint(model: Model) -> str:
     for key in MATRIX_KEYS + COST_KEYS:
         digest.update(np.asarray(getattr(model, key), dtype="<f8").tobytes())
     return digest.hexdigest()
-
-
-def _check_format(version: Any) -> None:
-    if isinstance(version, bool) or not isinstance(version, int | float):
-        raise ModelError(f"format is {reprlib.repr(version)}, expected the number {FORMAT}")
-    if version != FORMAT:
-        raise ModelError(
-            f"format is {version}, expected {FORMAT}; "
-            "a later format needs a later release of twocomp"
-        )

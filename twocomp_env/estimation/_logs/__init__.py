@@ -19,7 +19,7 @@ from twocomp_env.estimation._logs.log import (
 from twocomp_env.estimation._logs.reading import read_log
 from twocomp_env.estimation._logs.table import cell_text, listed, quoted
 from twocomp_env.estimation._logs.values import UNKNOWN, action_meaning, level_meanings, spelling
-from twocomp_env.estimation._logs.writing import check_destination, guarded
+from twocomp_env.estimation._logs.writing import check_destination
 
 __all__ = [
     "MAX_ROWS",
@@ -33,7 +33,6 @@ __all__ = [
     "cell_text",
     "check_destination",
     "check_is_log",
-    "guarded",
     "in_terms_of",
     "level_meanings",
     "listed",

@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from twocomp_env._base import Bools, Ints
+from twocomp_env._base import Bools, Ints, unguarded
 from twocomp_env.estimation._logs.log import COLUMNS, MAX_ROWS, LogError
-from twocomp_env.estimation._logs.writing import unguarded
 
 FORMAT = 1
 MAX_TITLE_ROWS = 200

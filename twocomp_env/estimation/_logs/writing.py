@@ -1,30 +1,18 @@
-"""Writing logs, and keeping text as text in a file that a spreadsheet will open."""
+"""Writing logs."""
 
 import csv
-import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from twocomp_env._base import PathLike, atomic_path, check_writable, require_extra
+from twocomp_env._base import PathLike, atomic_path, check_writable, guarded, require_extra
 from twocomp_env.estimation._logs.log import COLUMNS, Log, period_text
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _MAX_SHEET_ROWS = 2**20 - 1
 _ROWS_AT_ONCE = 200_000
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
-
-
-def guarded(text: str) -> str:
-    """The text, behind an apostrophe if a spreadsheet would otherwise run it as a formula."""
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def unguarded(text: str) -> str:
-    """The text that `guarded` was given."""
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def check_destination(path: PathLike, rows: int, *, overwrite: bool) -> None:
