@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING, Any
 from twocomp_env._base import keep_loadable as _keep_loadable
 from twocomp_env._gym import register, time_limit
 from twocomp_env._gym import register_built_in as _register_built_in
-from twocomp_env._model import ACTION_NAMES, Model, ModelError, ModelLike, load_model, model_names
+from twocomp_env._model import (
+    ACTION_NAMES,
+    Model,
+    ModelError,
+    ModelLike,
+    Momdp,
+    ProblemLike,
+    load_model,
+    load_problem,
+    model_names,
+)
 
 if TYPE_CHECKING:
     from twocomp_env._gym import TwoCompEnv, TwoCompVectorEnv
@@ -20,9 +30,12 @@ __all__ = [
     "Model",
     "ModelError",
     "ModelLike",
+    "Momdp",
+    "ProblemLike",
     "TwoCompEnv",
     "TwoCompVectorEnv",
     "load_model",
+    "load_problem",
     "model_names",
     "register",
     "time_limit",

@@ -41,11 +41,23 @@ def read_document(path: PathLike) -> dict[str, Any]:
 def format_document(document: Mapping[str, Any], path: PathLike) -> str:
     """The text of a file named `path`, with one matrix row on each line."""
     if _suffix(path) == ".json":
-        entries = (f"  {json.dumps(key)}: {_rows(value, 2)}" for key, value in document.items())
-        return "{\n" + ",\n".join(entries) + "\n}\n"
-    matrices = {key: value for key, value in document.items() if _is_matrix(value)}
-    rest = {key: value for key, value in document.items() if key not in matrices}
-    # Matrices go first: after a table's header, TOML would read them as part of that table.
+        return _json(document, 0) + "\n"
+    tables = {key: value for key, value in document.items() if isinstance(value, Mapping)}
+    rest = {key: value for key, value in document.items() if key not in tables}
+    return _toml(rest) + "".join(f"\n[{key}]\n{_toml(table)}" for key, table in tables.items())
+
+
+def _json(value: Any, indent: int) -> str:
+    if not isinstance(value, Mapping):
+        return _rows(value, indent)
+    margin = " " * indent
+    entries = (f"{margin}  {json.dumps(key)}: {_json(value[key], indent + 2)}" for key in value)
+    return "{\n" + ",\n".join(entries) + f"\n{margin}}}"
+
+
+def _toml(table: Mapping[str, Any]) -> str:
+    matrices = {key: value for key, value in table.items() if _is_matrix(value)}
+    rest = {key: value for key, value in table.items() if key not in matrices}
     lines = [f"{key} = {_rows(value, 0)}\n" for key, value in matrices.items()]
     return "".join(lines) + tomli_w.dumps(rest)
 

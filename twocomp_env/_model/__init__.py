@@ -1,4 +1,4 @@
-"""The problem as data: `Model`, its files and the built-in instances. Only it knows the rules."""
+"""The problem as data: `Model`, `Momdp`, files and built-in instances. Only it knows the rules."""
 
 from twocomp_env._model.actions import ACTION_NAMES, NOTHING, REPLACE_BOTH, REPLACE_U1, REPLACE_U2
 from twocomp_env._model.calendar import (
@@ -10,24 +10,37 @@ from twocomp_env._model.calendar import (
     parse_length,
 )
 from twocomp_env._model.catalog import DESCRIPTIONS, GRID_NAMES, model_names
-from twocomp_env._model.loading import ModelLike, load_model
+from twocomp_env._model.loading import ModelLike, ProblemLike, load_model, load_problem
 from twocomp_env._model.model import (
     COST_KEYS,
     FORMAT,
     MATRIX_KEYS,
     Model,
+    Problem,
     check_keys,
     fingerprint,
     model_from_dict,
+    refuse_options,
+    rules_of,
 )
+from twocomp_env._model.momdp import Momdp
 from twocomp_env._model.observations import (
     BELIEF,
     MODES,
     RAW,
     check_choice,
     check_mode,
+    first_block_size,
+    mode_at,
+    mode_factors,
+    mode_slots,
+    modes_shown,
+    observation_blocks,
     observation_size,
 )
+from twocomp_env._model.options import OPTION_KEYS, Access, Inspection, Spare
+from twocomp_env._model.rules import Rules
+from twocomp_env._model.tables import Tables
 from twocomp_env._model.validation import (
     MAX_SIGNALS,
     MAX_U1_STATES,
@@ -50,25 +63,43 @@ __all__ = [
     "MAX_U2_STATES",
     "MODES",
     "NOTHING",
+    "OPTION_KEYS",
     "RAW",
     "REPLACE_BOTH",
     "REPLACE_U1",
     "REPLACE_U2",
     "SECONDS",
     "WORKDAY",
+    "Access",
+    "Inspection",
     "Model",
     "ModelError",
     "ModelLike",
+    "Momdp",
+    "Problem",
+    "ProblemLike",
+    "Rules",
+    "Spare",
+    "Tables",
     "check_calendar",
     "check_choice",
     "check_keys",
     "check_mode",
     "fingerprint",
+    "first_block_size",
     "format_length",
     "load_model",
+    "load_problem",
+    "mode_at",
+    "mode_factors",
+    "mode_slots",
     "model_from_dict",
     "model_names",
+    "modes_shown",
+    "observation_blocks",
     "observation_size",
     "parse_length",
+    "refuse_options",
+    "rules_of",
     "suggestion",
 ]

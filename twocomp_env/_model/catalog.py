@@ -1,4 +1,4 @@
-"""The built-in models: the instances of arXiv:2603.04280, and three larger synthetic ones."""
+"""The built-in models: the instances of arXiv:2603.04280, and larger synthetic ones."""
 
 import functools
 import itertools
@@ -19,6 +19,8 @@ DESCRIPTIONS = {
     "shaft": "synthetic: a weak sensor",
     "gearbox": "synthetic: a dear set-up",
     "turbine": "synthetic: the largest",
+    "offshore": "synthetic: inspections, weather, a spare part and downtime",
+    **{f"base-x{k}": f"base, looked at {k} times as often" for k in (4, 16, 64, 256)},
 }
 GRID_NAMES = tuple("grid-" + "".join(digits) for digits in itertools.product("12", repeat=6))
 
@@ -47,6 +49,8 @@ def built_in(name: str) -> Model:
                 u2_transition=_failing([0.203, 0.279, 0.491]),
                 signal=[[0.735, 0.265], [0.2, 0.8]],
             )
+        case _ if name.startswith("base-x"):
+            return built_in("base").finer(int(name.removeprefix("base-x")))
         case _ if name in GRID_NAMES:
             return _grid_instance(*(int(digit) - 1 for digit in name.removeprefix("grid-")))
     file = resources.files("twocomp_env._model") / "built_in" / f"{name}.json"

@@ -4,18 +4,31 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-import reprlib
+import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from twocomp_env._base import Floats, PathLike, check_format, format_document, write_text
+from twocomp_env._base import (
+    Floats,
+    PathLike,
+    check_format,
+    format_document,
+    whole_number,
+    write_text,
+)
 from twocomp_env._model import validation as check
 from twocomp_env._model.calendar import check_calendar
+from twocomp_env._model.clock import on_finer_clock
+from twocomp_env._model.momdp import Momdp
+from twocomp_env._model.options import OPTION_KEYS, Access, Inspection, Spare, checked_options
+from twocomp_env._model.rules import Rules
+from twocomp_env._model.tables import frozen
 from twocomp_env._model.validation import ModelError
 
-FORMAT = 1
+FORMAT = 2
 MATRIX_KEYS = ("u1_transition", "u2_transition", "signal")
 COST_KEYS = (
     "u1_operating_cost",
@@ -25,6 +38,8 @@ COST_KEYS = (
     "u2_replacement_cost",
     "discount",
 )
+# A model that has none of these is written as format 1.
+_FORMAT_2_KEYS = OPTION_KEYS
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -44,13 +59,17 @@ class Model:
         u1_replacement_cost: Paid to replace U1.
         u2_replacement_cost: Paid to replace U2.
         discount: `γ`, strictly between 0 and 1.
+        downtime_cost: With this, a failed U1 may wait, at this cost for each period.
+        inspection: A better signal at a price: the keys `cost` and `signal`.
+        access: A seen chain that can bar all work: the keys `transition` and `open`.
+        spare: U2 is replaced only from stock: the keys `lead_time` and `holding_cost`.
         u1_labels: What a log calls U1's states, in order, if not 0, 1, ...
         signal_labels: The same for the signals.
         action_labels: The same for the four actions.
         column_names: What a log calls its columns unit, period, u1, signal and action.
         period_length: How far apart a log's inspections are, such as "7 days" or "1 month".
         date_order: "day-first" or "month-first", for a log whose dates do not show which.
-        format: The version of the file format.
+        format: The oldest version of the file format that holds this model.
     """
 
     u1_transition: Floats
@@ -63,13 +82,17 @@ class Model:
     u2_replacement_cost: float
     discount: float
     _: dataclasses.KW_ONLY
+    downtime_cost: float | None = None
+    inspection: Inspection | None = None
+    access: Access | None = None
+    spare: Spare | None = None
     u1_labels: tuple[str, ...] | None = None
     signal_labels: tuple[str, ...] | None = None
     action_labels: tuple[str, ...] | None = None
     column_names: tuple[str, ...] | None = None
     period_length: str | None = None
     date_order: str | None = None
-    format: int = FORMAT
+    format: int = 1
 
     if TYPE_CHECKING:
         # The fields are arrays once checked; the arguments need not be.
@@ -84,26 +107,35 @@ class Model:
             "signal": check.probabilities("signal", self.signal, (u2, signals)),
             "u1_operating_cost": check.costs("u1_operating_cost", self.u1_operating_cost, (u1,)),
             "u2_operating_cost": check.costs("u2_operating_cost", self.u2_operating_cost, (u2,)),
-            "discount": float(check.finite("discount", self.discount)),
+            "discount": check.discount(self.discount),
             "u1_labels": check.labels("u1_labels", self.u1_labels, *u1),
             "signal_labels": check.labels("signal_labels", self.signal_labels, *signals),
             "action_labels": check.labels("action_labels", self.action_labels, 4, "action"),
             "column_names": check.labels("column_names", self.column_names, 5, "column of a log"),
-            "format": FORMAT,
+            "format": 1 if all(getattr(self, key) is None for key in _FORMAT_2_KEYS) else 2,
+            **checked_options(vars(self), u2),
         }
         check_calendar(self.period_length, self.date_order)
         for key in ("setup_cost", "u1_replacement_cost", "u2_replacement_cost"):
             checked[key] = float(check.costs(key, getattr(self, key)))
-        if not 0 < checked["discount"] < 1:
-            raise ModelError(
-                f"discount is {checked['discount']:.10g}, "
-                "expected a number strictly between 0 and 1"
-            )
         for key, value in checked.items():
-            if isinstance(value, np.ndarray):
-                # An array over bytes cannot be made writable again.
-                value = np.frombuffer(value.tobytes()).reshape(value.shape)
-            object.__setattr__(self, key, value)
+            object.__setattr__(self, key, frozen(value) if isinstance(value, np.ndarray) else value)
+        if self.access or self.spare:
+            self._check_modes()
+
+    def _check_modes(self) -> None:
+        shape, actions = self._rules.shape, len(self._rules.actions)
+        subject = " and ".join(key for key in ("access", "spare") if key in self.options)
+        if math.prod(shape) > check.MAX_MODES:
+            raise ModelError(
+                f"{subject}: U1 states × access states × (lead time + 1) is {math.prod(shape):,}, "
+                f"and the limit is {check.MAX_MODES:,}"
+            )
+        subject = f"with {subject} the model is"
+        check.within_size(subject, "modes × actions × U2 states", (*shape, actions, self.u2_states))
+        chains = [self.u1_transition, *([self.access.transition] if self.access else [])]
+        moves = [shape[2], *(int(np.count_nonzero(chain)) for chain in chains)]
+        check.within_size(subject, "the number of moves between modes", moves)
 
     def _axes(self) -> tuple[tuple[int, str], ...]:
         u1 = check.length(
@@ -115,11 +147,11 @@ class Model:
         )
         check.length("signal", self.signal, limit=check.MAX_U2_STATES, of="U2 state")
         signals = check.length("signal[0]", self.signal[0], limit=check.MAX_SIGNALS, of="signal")
-        if u1 * u2 * u2 * signals > check.MAX_SIZE:
-            raise ModelError(
-                f"u2_transition and signal are too large: U1 states × U2 states² × signals is "
-                f"{u1 * u2 * u2 * signals:,}, and the limit is {check.MAX_SIZE:,}"
-            )
+        check.within_size(
+            "u2_transition and signal are",
+            "U1 states × U2 states² × signals",
+            (u1, u2, u2, signals),
+        )
         return (
             (u1, "U1 state in u1_transition"),
             (u2, "U2 state in u2_transition"),
@@ -147,13 +179,38 @@ class Model:
         u1, u2, setup = self.u1_replacement_cost, self.u2_replacement_cost, self.setup_cost
         return np.array([0.0, setup + u1, setup + u2, setup + u1 + u2])
 
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The keys of the options that this model uses."""
+        return tuple(key for key in OPTION_KEYS if getattr(self, key) is not None)
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        """Each of its 4, 8 or 16 actions in words."""
+        return self._rules.action_names
+
+    @cached_property
+    def _rules(self) -> Rules:
+        return Rules(**{key: getattr(self, key) for key in MATRIX_KEYS + COST_KEYS + OPTION_KEYS})
+
+    def to_momdp(self) -> Momdp:
+        """The same problem in the general form, whose last signal is "no signal"."""
+        return self._rules.momdp
+
+    def finer(self, k: int) -> Model:
+        """The same machine, looked at `k` times as often."""
+        k = whole_number("k", k, least=1, most=10**9)
+        return self if k == 1 else self.replace(**on_finer_clock(vars(self), k))
+
     def to_dict(self) -> dict[str, Any]:
         """The content of a model file, as plain lists and numbers."""
-        document: dict[str, Any] = {"format": FORMAT}
+        document: dict[str, Any] = {"format": self.format}
         for key in KEYS:
             value = getattr(self, key)
             if isinstance(value, np.ndarray):
                 document[key] = value.tolist()
+            elif isinstance(value, Inspection | Access | Spare):
+                document[key] = value.to_dict()
             elif value is not None:
                 document[key] = list(value) if isinstance(value, tuple) else value
         return document
@@ -178,11 +235,25 @@ class Model:
     def __repr__(self) -> str:
         return (
             f"<Model: {self.u1_states} U1 states, {self.u2_states} U2 states, "
-            f"{self.signals} signals, discount {self.discount}>"
+            f"{self.signals} signals, discount {self.discount}"
+            f"{''.join(', ' + key for key in self.options)}>"
         )
 
 
 KEYS = tuple(field.name for field in dataclasses.fields(Model))
+Problem = Model | Momdp
+
+
+def rules_of(model: Model) -> Rules:
+    """The model's modes and actions, and what they do."""
+    return model._rules
+
+
+def refuse_options(model: Model, purpose: str, *, served: tuple[str, ...] = ()) -> None:
+    """Raise if the model has an option that this purpose cannot serve, and name its key."""
+    keys = [key for key in model.options if key not in served]
+    if keys:
+        raise ModelError(f"{purpose} cannot serve a model with {', '.join(keys)}")
 
 
 def model_from_dict(document: Mapping[str, Any]) -> Model:
@@ -194,21 +265,17 @@ def model_from_dict(document: Mapping[str, Any]) -> Model:
 def check_keys(document: Mapping[str, Any], *, required: tuple[str, ...]) -> None:
     """Refuse a newer format, an unknown key or a missing one, in that order."""
     check_format(document.get("format", FORMAT), FORMAT, error=ModelError)
-    for key in document:
-        if key not in KEYS:
-            absent = [known for known in KEYS if known not in document]
-            hint = check.suggestion(key, absent) or check.suggestion(key, KEYS)
-            raise ModelError(
-                f"unknown key {reprlib.repr(key)}{hint or '; the keys are ' + ', '.join(KEYS)}"
-            )
-    missing = [key for key in required if key not in document]
-    if missing:
-        raise ModelError(f"missing {'key' if len(missing) == 1 else 'keys'}: {', '.join(missing)}")
+    check.keys(document, required=required, optional=KEYS)
 
 
-def fingerprint(model: Model) -> str:
-    """A digest of the model's numbers. Labels do not count."""
+def fingerprint(model: Problem) -> str:
+    """A digest of the problem's numbers. Labels do not count."""
+    if isinstance(model, Momdp):
+        return model._fingerprint
     digest = hashlib.sha256(repr((model.u1_states, model.u2_states, model.signals)).encode())
     for key in MATRIX_KEYS + COST_KEYS:
         digest.update(np.asarray(getattr(model, key), dtype="<f8").tobytes())
+    for key in model.options:
+        option = getattr(model, key)
+        digest.update(repr((key, option if key == "downtime_cost" else option.to_dict())).encode())
     return digest.hexdigest()

@@ -1,22 +1,27 @@
 """The rules that a model's values obey. Each error names the key, the position and the value."""
 
 import difflib
+import math
 import numbers
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from twocomp_env._base import Floats
+from twocomp_env._base import Floats, Ints
 
 MAX_U1_STATES = 1000
 MAX_U2_STATES = 100
 MAX_SIGNALS = 1000
-# U1 states × U2 states² × signals, which sets the solver's memory before it adds any belief.
+# The most numbers in any one table.
 MAX_SIZE = 20_000_000
+MAX_MODES = 20_000
 MAX_COST = 1e100
+
+# The size of an axis, and what it counts.
+Axis = tuple[int, str]
 
 _ALWAYS_ROUNDING = 0.00099
 _NEVER_ROUNDING = 0.0201
@@ -41,7 +46,60 @@ def length(key: str, value: Any, *, limit: int, of: str) -> int:
     return len(value)
 
 
-def costs(key: str, value: Any, axes: Sequence[tuple[int, str]] = ()) -> Floats:
+def nested_lengths(key: str, value: Any, limits: Sequence[Axis]) -> list[int]:
+    """The lengths of a list, of its first entry, and so on, each within its limit."""
+    lengths = []
+    for limit, of in limits:
+        lengths.append(length(key, value, limit=limit, of=of))
+        key, value = f"{key}[0]", value[0]
+    return lengths
+
+
+def within_size(subject: str, product: str, factors: Iterable[int], hint: str = "") -> None:
+    """Refuse a table of over `MAX_SIZE` numbers."""
+    if (size := math.prod(factors)) > MAX_SIZE:
+        raise ModelError(
+            f"{subject} too large: {product} is {size:,}, and the limit is {MAX_SIZE:,}{hint}"
+        )
+
+
+def keys(
+    document: Mapping[str, Any],
+    *,
+    required: Sequence[str],
+    optional: Sequence[str],
+    within: str = "",
+) -> None:
+    """Refuse an unknown key, and then a missing one."""
+    known = list(dict.fromkeys([*required, *optional]))
+    for key in document:
+        if key not in known:
+            absent = [name for name in required if name not in document]
+            hint = suggestion(key, absent) or suggestion(key, known)
+            name = reprlib.repr(f"{within}{key}" if within else key)
+            raise ModelError(f"unknown key {name}{hint or '; the keys are ' + ', '.join(known)}")
+    missing = [within + key for key in required if key not in document]
+    if missing:
+        raise ModelError(f"missing {'key' if len(missing) == 1 else 'keys'}: {', '.join(missing)}")
+
+
+def discount(value: Any) -> float:
+    """A number strictly between 0 and 1."""
+    checked = float(finite("discount", value))
+    if not 0 < checked < 1:
+        raise ModelError(f"discount is {checked:.10g}, expected a number strictly between 0 and 1")
+    return checked
+
+
+def positions(key: str, value: Any, axes: Sequence[Axis], *, below: int, least: int = 0) -> Ints:
+    """Whole numbers in a range."""
+    array = finite(key, value, axes)
+    wrong = (array < least) | (array >= below) | (array != array.round())
+    _refuse(key, array, wrong, f"a whole number from {least} to {below - 1}")
+    return array.astype(np.int64)
+
+
+def costs(key: str, value: Any, axes: Sequence[Axis] = ()) -> Floats:
     """Costs with one axis for each (size, what it counts)."""
     array = finite(key, value, axes)
     _refuse(key, array, array < 0, "a cost of 0 or more")
@@ -49,7 +107,7 @@ def costs(key: str, value: Any, axes: Sequence[tuple[int, str]] = ()) -> Floats:
     return array
 
 
-def probabilities(key: str, value: Any, axes: Sequence[tuple[int, str]]) -> Floats:
+def probabilities(key: str, value: Any, axes: Sequence[Axis]) -> Floats:
     """Distributions along the last axis, rescaled where they miss 1 through rounding."""
     array = finite(key, value, axes)
     _refuse(key, array, (array < 0) | (array > 1 + 1e-6), "a probability between 0 and 1")
@@ -63,14 +121,20 @@ def probabilities(key: str, value: Any, axes: Sequence[tuple[int, str]]) -> Floa
     return array
 
 
-def finite(key: str, value: Any, axes: Sequence[tuple[int, str]] = ()) -> Floats:
+def finite(key: str, value: Any, axes: Sequence[Axis] = ()) -> Floats:
     """A fresh array of finite numbers, of exactly the given shape."""
+    array = numbers_of(key, value, axes)
+    _refuse(key, array, ~np.isfinite(array), "a finite number")
+    return array
+
+
+def numbers_of(key: str, value: Any, axes: Sequence[Axis]) -> Floats:
+    """A fresh array of exactly the given shape."""
     _check_shape(key, value, axes)
     try:
         array = np.array(value, dtype=np.float64, order="C")
     except OverflowError:
         raise ModelError(f"{key} holds a number too large to compute with") from None
-    _refuse(key, array, ~np.isfinite(array), "a finite number")
     array += 0.0  # Turns -0.0 into 0.0, so that equal models have equal bytes.
     return array
 
@@ -79,7 +143,7 @@ def labels(key: str, value: Any, size: int, of: str) -> tuple[str, ...] | None:
     """Distinct names, one for each state or signal."""
     if value is None:
         return None
-    _check_length(key, value, size, of)
+    exact_length(key, value, size, of)
     names = tuple(value)
     for position, name in enumerate(names):
         if not isinstance(name, str) or not name.strip():
@@ -93,7 +157,8 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def _check_length(place: str, value: Any, size: int, of: str) -> None:
+def exact_length(place: str, value: Any, size: int, of: str) -> None:
+    """Refuse anything but a list of this size."""
     if not _is_list(value):
         raise ModelError(
             f"{place} is {reprlib.repr(value)}, expected a list of {size}, one for each {of}"
@@ -102,7 +167,7 @@ def _check_length(place: str, value: Any, size: int, of: str) -> None:
         raise ModelError(f"{place} has {len(value)} entries, expected {size}, one for each {of}")
 
 
-def _check_shape(place: str, value: Any, axes: Sequence[tuple[int, str]]) -> None:
+def _check_shape(place: str, value: Any, axes: Sequence[Axis]) -> None:
     shape = tuple(size for size, _ in axes)
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and value.shape == shape:
         return
@@ -110,7 +175,7 @@ def _check_shape(place: str, value: Any, axes: Sequence[tuple[int, str]]) -> Non
         if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
             raise ModelError(f"{place} is {reprlib.repr(value)}, expected a number")
         return
-    _check_length(place, value, *axes[0])
+    exact_length(place, value, *axes[0])
     if len(axes) == 1 and set(map(type, value)) <= {float, int}:
         return
     for position, entry in enumerate(value):

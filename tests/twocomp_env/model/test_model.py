@@ -29,8 +29,8 @@ def changed(key, position, value):
 
 
 def test_the_built_in_models_are_distinct():
-    assert len(model_names()) == 72
-    assert len({load_model(name) for name in model_names()}) == 71
+    assert len(model_names()) == 77
+    assert len({load_model(name) for name in model_names()}) == 76
     assert load_model("base") == load_model("grid-111111") == load_model()
 
 
@@ -99,7 +99,7 @@ def test_files_load_as_people_save_them(tmp_path, sample, encode):
         ("setup_cost", (), None, "setup_cost is None"),
         ("discount", (), 1, "discount is 1, expected"),
         ("discount", (), 0, "discount is 0, expected"),
-        ("format", (), 2, "later release"),
+        ("format", (), 3, "later release"),
         ("u1_labels", (), ["a", "b", "a"], r"u1_labels\[2\] repeats"),
         ("set_up_cost", (), 1, "unknown key 'set_up_cost'; did you mean 'setup_cost'"),
     ],
