@@ -2,5 +2,6 @@
 
 from solvers._pbvi.fully_observed import FullyObservedSolution, solve_fully_observed
 from solvers._pbvi.outline import solve
+from solvers._pbvi.search.simplex import dearest_mixtures
 
-__all__ = ["FullyObservedSolution", "solve", "solve_fully_observed"]
+__all__ = ["FullyObservedSolution", "dearest_mixtures", "solve", "solve_fully_observed"]

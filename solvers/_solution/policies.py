@@ -7,28 +7,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._solution.alpha_vectors import AlphaVectors, cheapest_vectors
-from twocomp_env import Model
 from twocomp_env._base import Floats, Ints
-from twocomp_env._model import observation_size
+from twocomp_env._model import Problem, first_block_size, modes_shown, observation_size
 
 
-def split_observations(model: Model, mode: str, observations: ArrayLike) -> tuple[Floats, Ints]:
-    """One observation or a batch, as rows of what is known of U2, and U1's states."""
+def split_observations(
+    model: Problem, observation: str, observations: ArrayLike
+) -> tuple[Floats, Ints]:
+    """One observation or a batch, as rows of what is known of the hidden state, and the modes."""
     batch = np.asarray(observations)
-    width = observation_size(model, mode)
+    width = observation_size(model, observation)
     if batch.ndim not in (1, 2) or batch.shape[-1] != width:
         raise ValueError(
             f"observations have shape {batch.shape}, expected rows of {width} numbers: "
-            f"this agent reads {mode!r} observations of {model!r}"
+            f"this agent reads {observation!r} observations of {model!r}"
         )
     batch = batch.reshape(-1, width)
-    known = np.ascontiguousarray(batch[:, : -model.u1_states], dtype=np.float64)
-    return known, batch[:, -model.u1_states :].argmax(axis=1)
+    known = batch[:, : first_block_size(model, observation)]
+    return np.ascontiguousarray(known, dtype=np.float64), modes_shown(model, batch)
 
 
-def allowed_actions(model: Model, actions: Ints, j: Ints, observations: ArrayLike) -> Any:
-    """The actions with a failed U1 replaced: a batch, or one for a single observation."""
-    actions = actions | (j == model.u1_states - 1)
+def allowed_actions(model: Problem, actions: Ints, modes: Ints, observations: ArrayLike) -> Any:
+    """The actions that these act as: a batch, or one for a single observation."""
+    actions = model.to_momdp().acts_as[modes, np.asarray(actions, dtype=np.int64)]
     return actions if np.ndim(observations) == 2 else actions[0]
 
 
@@ -37,12 +38,12 @@ class Policy(ABC):
 
     observation = "belief"
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Problem) -> None:
         self.model = model
 
     def __call__(self, observations: ArrayLike) -> Any:
-        known, j = split_observations(self.model, self.observation, observations)
-        return allowed_actions(self.model, self._decide(known, j), j, observations)
+        known, modes = split_observations(self.model, self.observation, observations)
+        return allowed_actions(self.model, self._decide(known, modes), modes, observations)
 
     def predict(
         self,
@@ -55,16 +56,16 @@ class Policy(ABC):
         return self(observation), None
 
     @abstractmethod
-    def _decide(self, known: Floats, j: Ints) -> Ints:
-        """Actions for rows of U2's part of the observation, and U1's states."""
+    def _decide(self, known: Floats, modes: Ints) -> Ints:
+        """Actions for rows of the observation's first block, and the modes."""
 
 
 class VectorPolicy(Policy):
-    """Takes the first action of the plan that is cheapest at the belief."""
+    """Takes the action of the alpha vector that is cheapest at the belief."""
 
-    def __init__(self, model: Model, plans: AlphaVectors) -> None:
+    def __init__(self, model: Problem, vectors: AlphaVectors) -> None:
         super().__init__(model)
-        self._vectors = plans
+        self._vectors = vectors
 
-    def _decide(self, known: Floats, j: Ints) -> Ints:
-        return self._vectors.actions[cheapest_vectors(self._vectors, known, j)]
+    def _decide(self, known: Floats, modes: Ints) -> Ints:
+        return self._vectors.actions[cheapest_vectors(self._vectors, known, modes)]

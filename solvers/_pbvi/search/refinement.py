@@ -8,7 +8,7 @@ from solvers._pbvi.clock import Deadline
 from solvers._pbvi.search.graph import Graph
 from solvers._pbvi.search.lower import outlook_values
 from solvers._pbvi.search.ordering import likeness_axes, order_by_likeness
-from solvers._pbvi.search.simplex import remix
+from solvers._pbvi.search.simplex import Mixtures, remix
 from solvers._pbvi.search.tables import Table, tabulate
 from twocomp_env._base import Bools, Floats, Ints
 
@@ -30,9 +30,16 @@ class Refinement:
         graph = self._graph
         values, length = outlook_values(graph), _TASK_SIZE // max(graph.size, 6) ** 2
 
+        branches = graph.branches
+        mixtures = Mixtures(
+            branches.mixture.reshape(-1, graph.size),
+            branches.weights.reshape(-1, graph.size),
+            branches.excess.ravel(),
+        )
+
         def run(table: Table, edges: Ints, beliefs: Floats) -> None:
             if not self._late():
-                remix(graph, table, least_gain, edges, beliefs, selected)
+                remix(graph.points.belief, mixtures, table, least_gain, edges, beliefs, selected)
 
         tasks = []
         for row, (edges, beliefs) in enumerate(self._rows):

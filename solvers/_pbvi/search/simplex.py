@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._pbvi.search.graph import Graph
+from solvers._pbvi.search.ordering import order_by_likeness
 from solvers._pbvi.search.tables import (
     Shortlist,
     Table,
@@ -17,6 +17,7 @@ from solvers._pbvi.search.tables import (
     pick,
     replenish,
     shortlist_for,
+    tabulate,
     want,
 )
 from solvers._solution import LANES, WIDTH, load, multiply_add, repeat, store
@@ -35,17 +36,41 @@ class _Simplex(NamedTuple):
     slope: Floats  # [i]: minus the plane through the basis's values
 
 
-class _Mixtures(NamedTuple):
+class Mixtures(NamedTuple):
+    """For each belief, as many points as there are hidden states, and their weights."""
+
     points: Ints  # [edge, slot]
     weights: Floats  # [edge, slot]
-    excess: Floats  # [edge]
+    excess: Floats  # [edge]: by how much the mixture overshoots the belief, summed over the states
+
+
+def dearest_mixtures(points: Floats, values: Floats, beliefs: Floats) -> Mixtures:
+    """Write each belief as the mixture of points with about the highest value.
+
+    The first points must be the corners, in order.
+    """
+    count, size = beliefs.shape
+    corners = np.tile(np.arange(size, dtype=np.int32), (count, 1))
+    mixtures = Mixtures(corners, np.array(beliefs, order="C"), np.zeros(count))
+    table = tabulate(np.arange(len(points)), points, values, len(points))
+    order = order_by_likeness(mixtures.weights, np.eye(size))
+    least_gain = 1e-10 * float(np.abs(values).max())
+    points, selected = np.array(points, order="C"), np.ones(count, bool)
+    remix(points, mixtures, table, least_gain, order, mixtures.weights[order], selected)
+    return mixtures
 
 
 def remix(
-    graph: Graph, table: Table, least_gain: float, edges: Ints, successors: Floats, selected: Bools
+    points: Floats,
+    mixtures: Mixtures,
+    table: Table,
+    least_gain: float,
+    edges: Ints,
+    successors: Floats,
+    selected: Bools,
 ) -> None:
-    """Improve the selected mixtures. An edge is `branch * signals + z`; like ones come together."""
-    size, branches = graph.size, graph.branches
+    """Improve the selected mixtures. Like edges come together, each with its belief."""
+    size = points.shape[1]
     padded = size + -size % WIDTH
     simplex = _Simplex(
         basis=np.zeros(size, np.int64),
@@ -54,30 +79,15 @@ def remix(
         direction=aligned_zeros(padded),
         slope=np.zeros(size),
     )
-    mixtures = _Mixtures(
-        branches.mixture.reshape(-1, size),
-        branches.weights.reshape(-1, size),
-        branches.excess.ravel(),
-    )
     short = shortlist_for(table)
-    _remix(
-        simplex,
-        graph.points.belief,
-        mixtures,
-        table,
-        short,
-        least_gain,
-        edges,
-        successors,
-        selected,
-    )
+    _remix(simplex, points, mixtures, table, short, least_gain, edges, successors, selected)
 
 
 @kernel(nogil=True, _nrt=False, fastmath={"contract"}, error_model="numpy")
 def _remix(
     simplex: _Simplex,
     beliefs: Floats,
-    mixtures: _Mixtures,
+    mixtures: Mixtures,
     table: Table,
     short: Shortlist,
     least_gain: float,
