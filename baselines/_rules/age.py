@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers._solution import allowed_actions, problem_of, split_observations
+from baselines._rules.arrays import problem_of
+from solvers._solution import allowed_actions, split_observations
 from twocomp_env import Model, ModelLike, load_model
 
 # Ages are tried until the discount has fallen to this, which is as good as never replacing.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from solvers._solution import Problem
+from baselines._rules.arrays import Problem
 from twocomp_env import Model
 from twocomp_env._base import Bools, Floats, Ints, kernel
 from twocomp_env._simulation import Simulator, condition, predict

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from solvers._solution import Policy, Problem, problem_of
+from baselines._rules.arrays import Problem, problem_of
+from solvers._solution import Policy
 from twocomp_env import Model, ModelLike, load_model
 from twocomp_env._base import Floats, Ints
 

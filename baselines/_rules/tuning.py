@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from baselines._rules.arrays import problem_of
 from baselines._rules.chain import Atlas, chain_on, rule_cost, survey
-from solvers._solution import problem_of
 from twocomp_env import Model
 from twocomp_env._base import Bools, Floats
 

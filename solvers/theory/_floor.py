@@ -11,9 +11,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from solvers._solution import Problem, backup_rounding, problem_of
 from twocomp_env import Model
 from twocomp_env._base import Floats, Ints
+from twocomp_env._model import NOTHING, REPLACE_U2
 
 _TRANSITIONS = 1_000_000
 _MAX_POINTS = 10_000
@@ -23,36 +23,40 @@ _ACCURACY = 1e-6
 
 def lowest_action_values(model: Model, beliefs: Floats) -> Floats:
     """`[j, belief, action]`, each at most the true cost of that action followed by the optimum."""
-    problem, size, discount = problem_of(model), model.u2_states, model.discount
+    size, discount = model.u2_states, model.discount
     budget = min(_MAX_POINTS, _TRANSITIONS // (model.u1_states * model.signals * size))
     steps = 1
     while size > 1 and math.comb(steps + size, size - 1) <= budget:
         steps += 1
     points = _grid(size, steps)
-    moves = [_moves(problem, points, j, steps) for j in range(model.u1_states)]
+    moves = [_moves(model, points, j, steps) for j in range(model.u1_states)]
 
     values = np.zeros((model.u1_states, len(points)))
     for _ in range(_MAX_SWEEPS):
-        swept = _look_ahead(problem, points, moves, values).min(axis=-1)
+        swept = _look_ahead(model, points, moves, values).min(axis=-1)
         low, high = (swept - values).min(), (swept - values).max()
         values = swept + discount * low / (1 - discount)
         if high - low <= _ACCURACY * (1 - discount) * values.max():
             break
-    values -= size * backup_rounding(problem) * values.max() / (1 - discount)
-    moves = [_moves(problem, beliefs, j, steps) for j in range(model.u1_states)]
-    return _look_ahead(problem, beliefs, moves, values)
+    # A sweep nests sums of terms of one sign, and each term costs under two epsilons.
+    rounding = 2 * (model.u1_states + size + model.signals + 8) * np.finfo(float).eps
+    values -= size * rounding * values.max() / (1 - discount)
+    moves = [_moves(model, beliefs, j, steps) for j in range(model.u1_states)]
+    return _look_ahead(model, beliefs, moves, values)
 
 
 def _look_ahead(
-    problem: Problem, beliefs: Floats, moves: list[sparse.csr_array], values: Floats
+    model: Model, beliefs: Floats, moves: list[sparse.csr_array], values: Floats
 ) -> Floats:
-    after_u1 = problem.u1_next @ values
+    after_u1 = model.u1_transition @ values
     future = np.empty((4, len(moves), len(beliefs)))
     for j, move in enumerate(moves):
-        future[0, j], future[1, j] = move @ after_u1[j], move @ after_u1[-1]
-    future[2], future[3] = after_u1[:, :1], after_u1[-1, 0]
-    costs = problem.fixed_cost.T[..., None] + beliefs @ problem.u2_cost
-    return np.moveaxis(costs + problem.discount * future, 0, -1)
+        future[0, j], future[1, j] = move @ after_u1[j], move @ values[0]
+    future[2], future[3] = after_u1[:, :1], values[0, 0]
+    running = model.u1_operating_cost[:, None] + beliefs @ model.u2_operating_cost
+    costs = running + model.action_costs[:, None, None]
+    costs[[NOTHING, REPLACE_U2], -1] = np.inf
+    return np.moveaxis(costs + model.discount * future, 0, -1)
 
 
 def _grid(size: int, steps: int) -> Floats:
@@ -72,10 +76,10 @@ def _rank(tails: Ints, steps: int) -> Ints:
     return ranks
 
 
-def _moves(problem: Problem, beliefs: Floats, j: int, steps: int) -> sparse.csr_array:
+def _moves(model: Model, beliefs: Floats, j: int, steps: int) -> sparse.csr_array:
     """`[belief, grid point]`: the chance of each point next, if U2 is kept."""
     size = beliefs.shape[1]
-    joint = (beliefs @ problem.u2_transition[j])[:, None, :] * problem.signal.T
+    joint = (beliefs @ model.u2_transition[j])[:, None, :] * model.signal.T
     sums = np.cumsum(joint[..., ::-1], axis=-1)[..., ::-1]
     origins, signals = np.nonzero(sums[..., 0])
     chances = sums[origins, signals, :1]
