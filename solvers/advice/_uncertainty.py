@@ -21,26 +21,32 @@ _MOST_PERIODS = 1000
 
 @dataclasses.dataclass(frozen=True)
 class UncertaintyCost:
-    """How far above the optimum the fitted policy lies, in each of some resampled models.
+    """How far above the optimum the fitted policy lies, in models that could have made the log.
 
     Attributes:
         gaps_percent: For each model, the policy's cost over the best found for it, in percent.
         error_percent: How much a gap may typically be off, in percentage points, because its
             model was simulated and solved only briefly.
+        withheld: Why the log supports no figure, or None. If it supports none, there are no
+            gaps, and the three percentages are infinite.
     """
 
     gaps_percent: tuple[float, ...]
     error_percent: float
+    withheld: str | None = None
 
     @property
     def mean_percent(self) -> float:
         """The mean gap."""
-        return float(np.mean(self.gaps_percent))
+        return math.inf if self.withheld else float(np.mean(self.gaps_percent))
 
     @property
     def high_percent(self) -> float:
-        """The gap that nine models in ten stay within."""
-        return float(np.quantile(self.gaps_percent, 0.9))
+        """The gap that nine models in ten stay within; of under nine models, the largest."""
+        if self.withheld:
+            return math.inf
+        # Of NumPy's quantiles, this is the one that a further draw exceeds a tenth of the time.
+        return float(np.quantile(self.gaps_percent, 0.9, method="weibull"))
 
 
 def cost_of_uncertainty(

@@ -1,0 +1,37 @@
+"""What `twocomp fit` says of the cost of uncertainty."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from solvers.advice import UncertaintyCost
+
+_FIGURES = ("mean_percent", "high_percent", "error_percent", "gaps_percent")
+
+
+def cost_fields(loss: UncertaintyCost | None) -> dict[str, Any]:
+    """The keys of the JSON document. A figure that is withheld is null, beside the reason."""
+    stated = loss is not None and not loss.withheld
+    return {
+        "cost_of_uncertainty": {key: getattr(loss, key) for key in _FIGURES} if stated else None,
+        "cost_of_uncertainty_withheld": loss and loss.withheld,
+    }
+
+
+def cost_paragraph(loss: UncertaintyCost) -> str:
+    """The figure in words, or why there is none."""
+    if loss.withheld:
+        return f"What the uncertainty costs cannot be told: {loss.withheld}."
+    if loss.error_percent > max(loss.mean_percent, 0.5):
+        return (
+            "What the uncertainty costs could not be measured closely in the time allowed: in "
+            "nine of ten models that could have made this log, the fitted policy lies within "
+            f"about {loss.high_percent + loss.error_percent:.1f}% of the optimum."
+        )
+    return (
+        f"What the uncertainty costs: over {len(loss.gaps_percent)} models that could have made "
+        f"this log, the fitted policy lies within {loss.high_percent:.2f}% of the optimum in nine "
+        f"of ten, and {loss.mean_percent:.2f}% above it on average. Each is measured to about "
+        f"{loss.error_percent:.2f} percentage points."
+    )
