@@ -7,7 +7,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from twocomp_env._base import keep_loadable as _keep_loadable
-from twocomp_env._gym import register, time_limit
+from twocomp_env._gym import (
+    BatchFrameStack,
+    branch,
+    observation_blocks,
+    observation_names,
+    register,
+    time_limit,
+)
 from twocomp_env._gym import register_built_in as _register_built_in
 from twocomp_env._model import (
     ACTION_NAMES,
@@ -27,6 +34,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ACTION_NAMES",
+    "BatchFrameStack",
     "Model",
     "ModelError",
     "ModelLike",
@@ -34,9 +42,12 @@ __all__ = [
     "ProblemLike",
     "TwoCompEnv",
     "TwoCompVectorEnv",
+    "branch",
     "load_model",
     "load_problem",
     "model_names",
+    "observation_blocks",
+    "observation_names",
     "register",
     "time_limit",
     "update_belief",

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from twocomp_env._base import require_extra
 from twocomp_env._gym import time_limit
-from twocomp_env._model import ModelLike, load_model
+from twocomp_env._model import ProblemLike, load_problem
 
 require_extra("rl", "twocomp_env.sb3")
 
@@ -19,14 +19,14 @@ __all__ = ["BatchedVecEnv", "make_sb3_env"]
 
 
 def make_sb3_env(
-    model: ModelLike = "base", num_envs: int = 1, *, seed: int | None = None, **arguments: Any
+    model: ProblemLike = "base", num_envs: int = 1, *, seed: int | None = None, **arguments: Any
 ) -> "BatchedVecEnv":
     """`num_envs` systems for Stable-Baselines3, with a time limit to suit the model.
 
     `arguments` go to `TwoCompVectorEnv`: `observation`, `reward`, `max_episode_steps` and so on.
     Wrap the result in `VecMonitor` to log episode returns.
     """
-    model = load_model(model)
+    model = load_problem(model)
     arguments.setdefault("max_episode_steps", time_limit(model))
     envs = BatchedVecEnv(gymnasium.make_vec("TwoComp-v0", num_envs, model=model, **arguments))
     if seed is not None:

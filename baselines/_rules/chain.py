@@ -58,7 +58,7 @@ def survey(model: Model, thresholds: Floats) -> Atlas:
     met = []
     for _ in range(int(np.clip(3 / (1 - model.discount), 60, 1000))):
         simulator.step((simulator.u1 >= u1_limit) + 2 * (simulator.belief[:, -1] > u2_limit))
-        met.append(simulator.belief[simulator.signal >= 0])
+        met.append(simulator.belief[simulator.signal != simulator.momdp.start_signal])
     sample = rng.permutation(np.concatenate(met))[: 20 * _MOST_BELIEFS]
     corners = np.eye(model.u2_states)
     sample = np.vstack([corners, sample])

@@ -141,7 +141,7 @@ def _wander(model: Model) -> Iterable[tuple[Ints, Floats]]:
     limits = rng.permutation(np.linspace(0.3, 1, count)) * (model.u2_states - 1) * 0.995
     for step in range(_SURVEY_STEPS):
         if step % 50 == 0:
-            systems.restart(j=rng.permutation(count) % model.u1_states)
+            systems.restart(mode=rng.permutation(count) % model.u1_states)
         yield systems.u1.copy(), systems.belief.copy()
         systems.step(REPLACE_U2 * (_wear(systems.belief) > limits))
 

@@ -13,7 +13,7 @@ from gymnasium.vector.utils import batch_space
 from twocomp_env._base import Bools, Floats, Ints, read_seed, whole_number
 from twocomp_env._gym.rendering import Episode
 from twocomp_env._gym.settings import RENDER_FPS, Settings, read_start
-from twocomp_env._model import ACTION_NAMES, ModelLike, check_choice
+from twocomp_env._model import ProblemLike, check_choice
 from twocomp_env._simulation import Simulator, check_count, new_streams
 
 _MAX_STEPS = 2**62
@@ -38,7 +38,7 @@ class TwoCompVectorEnv(Settings, VectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        model: ModelLike = "base",
+        model: ProblemLike = "base",
         *,
         observation: str = "belief",
         reward: str = "expected",
@@ -51,7 +51,7 @@ class TwoCompVectorEnv(Settings, VectorEnv):
             model, observation, reward, reveal_state, render_mode
         )
         self.num_envs = check_count("num_envs", num_envs, self.model)
-        self.single_action_space = spaces.Discrete(len(ACTION_NAMES))
+        self.single_action_space = spaces.Discrete(self.model.to_momdp().actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.max_episode_steps = None
@@ -65,7 +65,6 @@ class TwoCompVectorEnv(Settings, VectorEnv):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
 
         self._simulator = Simulator(self.model, self.num_envs, seed=0)
-        self._seeded_by: np.random.Generator | None = None
         self._everyone = np.ones(self.num_envs, dtype=bool)
         self._no_one = ~self._everyone
         # Episodes end at known readings of one clock, so most steps need not look at them.
@@ -90,19 +89,19 @@ class TwoCompVectorEnv(Settings, VectorEnv):
         Args:
             seed: One integer seeds the whole batch, and no two seeds share a history. With a list,
                 each environment gets the history that `TwoCompEnv` has for its entry.
-            options: `j` and `belief`, one for all or one for each; and `reset_mask`, a boolean
+            options: Those of `TwoCompEnv`, one for all or one for each; and `reset_mask`, a boolean
                 array that picks the environments to reset.
         """
-        j, belief = read_start(self.model, options, batch=(self.num_envs,))
+        mode, belief = read_start(self.model, options, batch=(self.num_envs,))
         units = self._read_mask((options or {}).get("reset_mask"))
         self._seed(seed, units)
-        self._restart(units, j=j[units], belief=None if belief is None else belief[units])
+        self._restart(units, mode=mode[units], belief=None if belief is None else belief[units])
         return self._look(units)
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
         """Take an action in each environment. If one is bad, none moves."""
-        if self._seeded_by is None:
-            raise ResetNeeded("call reset() before step()")
+        if self._seeded_by is not self._np_random or self._seeded_by is None:
+            self._before_step()
         ended = self._ended
         rewards = (
             self._advance(actions) if ended is None else self._advance_or_reset(actions, ended)
@@ -127,7 +126,7 @@ class TwoCompVectorEnv(Settings, VectorEnv):
         )
 
     def action_masks(self) -> Bools:
-        """Which of the four actions are allowed now, a row for each environment."""
+        """Which actions are allowed now, a row for each environment."""
         return self._simulator.action_masks()
 
     def render(self) -> Any:
@@ -172,23 +171,22 @@ class TwoCompVectorEnv(Settings, VectorEnv):
         return units
 
     def _seed(self, seed: Any, units: Bools) -> None:
-        seeds = []
+        streams, seeds = self._simulator.streams, []
         if np.ndim(seed):
             seeds = [read_seed(entry) for entry in seed]
             if len(seeds) != self.num_envs:
                 raise ValueError(f"seed has {len(seeds)} entries, expected {self.num_envs}")
-        else:
+        elif seed is not None:
             super().reset(seed=read_seed(seed))
-        streams = self._simulator.streams
-        if self._seeded_by is not self.np_random:
             self._seeded_by = self.np_random
-            streams[units] = new_streams(self.np_random, self.num_envs)[units]
+            streams[units] = new_streams(self.np_random, streams.shape)[units]
+        self._follow_generator()
         for unit, entry in enumerate(seeds):
             if entry is not None and units[unit]:
-                streams[unit] = new_streams(entry, 1)[0]
+                streams[unit] = new_streams(entry, streams[:1].shape)[0]
 
-    def _restart(self, units: Bools, *, j: Ints | int = 0, belief: Floats | None = None) -> None:
-        self._simulator.restart(units, j=j, belief=belief)
+    def _restart(self, units: Bools, *, mode: Ints | int = 0, belief: Floats | None = None) -> None:
+        self._simulator.restart(units, mode=mode, belief=belief)
         if self.max_episode_steps is not None:
             self._deadlines[units] = self._clock + self.max_episode_steps
             self._next_deadline = int(self._deadlines.min())
@@ -201,11 +199,16 @@ class TwoCompVectorEnv(Settings, VectorEnv):
 
     def _look(self, units: Bools) -> tuple[Floats, dict[str, Any]]:
         """The observations and the info, whose `_key` says for which environments `key` holds."""
-        observations, masks = self._simulator.observe_with_masks(self._observation)
+        masks = self._simulator.action_masks().view(np.int8)
         info: dict[str, Any] = {"action_mask": masks, "_action_mask": units.copy()}
         if self._reveal_state:
-            info |= {"u2_state": self._simulator.u2.copy(), "_u2_state": units.copy()}
-        return observations, info
+            info |= {"u2_state": self._simulator.hidden.copy(), "_u2_state": units.copy()}
+        return self._simulator.observe(self._observation), info
+
+    def _branch(self, generator: np.random.Generator) -> None:
+        super()._branch(generator)
+        for unit, episode in enumerate(self._episodes):
+            episode.refresh(self._simulator, unit)
 
     def _final_info(self, units: Bools) -> dict[str, Any]:
         final_obs = np.full(self.num_envs, None, dtype=object)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,78 +10,127 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from twocomp_env._base import Ints
+from twocomp_env._base import Bools, Ints
 from twocomp_env._gym.periods import PERIODS_SHOWN, Period
-from twocomp_env._model import REPLACE_U1, REPLACE_U2, Model
+from twocomp_env._model import REPLACE_U1, REPLACE_U2, Model, Problem, rules_of
 
 _INCHES, _DPI = (8.0, 4.8), 80
-_U1_COLOUR, _U2_COLOUR, _TRUTH_COLOUR = "#E69F00", "#0072B2", "#D55E00"
+U1_COLOUR, U2_COLOUR, _TRUTH_COLOUR = "#E69F00", "#0072B2", "#D55E00"
+INSPECTION_COLOUR, _SPARE_COLOUR, _GREY = "#009E73", "#CC79A7", "#555555"
+_MOST_ACTION_LABELS = 8
+
+
+class _Row(NamedTuple):
+    """A row of marks, at the periods whose action, or else whose mode, is among the `chosen`."""
+
+    label: str
+    colour: str
+    chosen: Bools
+    of_actions: bool = True
 
 
 class Picture:
-    """Four charts over the recent periods: U1's state, the signals, the belief and the actions."""
+    """Four charts over the recent periods: the mode, the signals, the belief and the actions."""
 
-    def __init__(self, model: Model, *, show_state: bool) -> None:
-        self._model = model
+    def __init__(self, model: Problem, *, show_state: bool) -> None:
+        self._model, momdp, self._rows = model, model.to_momdp(), _rows(model)
+        if isinstance(model, Model):
+            self._levels, signals = rules_of(model).states[0], momdp.signals - 1
+            labels = "U1's wear\n(seen)", "U2's\nsignal", "belief that\nU2 is worn", "U2's wear"
+            truth, done = "U2's true state", "" if len(self._rows) > 2 else "replaced"
+        else:
+            self._levels, signals = np.arange(momdp.modes), momdp.signals
+            labels = "mode\n(seen)", "signal", "belief in\nstate 1", "the state"
+            truth, done = "true state", "action"
         figure = Figure(figsize=_INCHES, dpi=_DPI, facecolor="white")
         self._canvas = FigureCanvasAgg(figure)
-        self._charts = figure.subplots(4, sharex=True, height_ratios=[3, 2, 4, 1.6])
+        heights = [3, 2, 4, 0.8 * min(len(self._rows), _MOST_ACTION_LABELS)]
+        self._charts = figure.subplots(4, sharex=True, height_ratios=heights)
         figure.subplots_adjust(left=0.19, right=0.98, top=0.91, bottom=0.11, hspace=0.25)
-        self._title = figure.text(0.19, 0.945, "", size=12)
-        u1, signal, belief, action = self._charts
+        self._title = figure.text(0.19, 0.945, "", size=12, parse_math=False)
+        seen, signal, belief, action = self._charts
 
-        _frame(u1, "U1's wear\n(seen)", model.u1_states)
-        (self._u1,) = u1.plot([], drawstyle="steps-mid", color=_U1_COLOUR, linewidth=2)
-        _frame(signal, "U2's\nsignal", model.signals)
-        (self._signal,) = signal.plot([], "o", color="#555555", markersize=4)
+        _frame(seen, labels[0], self._levels.max() + 1)
+        (self._seen,) = seen.plot([], drawstyle="steps-mid", color=U1_COLOUR, linewidth=2)
+        _frame(signal, labels[1], signals)
+        (self._signal,) = signal.plot([], "o", color=_GREY, markersize=4)
 
         # With two hidden states the belief is one number, and a line shows it best.
         self._line = self._shades = None
-        if model.u2_states == 2:
-            _frame(belief, "belief that\nU2 is worn", 2)
+        if momdp.hidden_states == 2:
+            _frame(belief, labels[2], 2)
             belief.set(ylim=(-0.08, 1.08), yticks=[0, 0.5, 1])
-            (self._line,) = belief.plot([], color=_U2_COLOUR, linewidth=2)
+            (self._line,) = belief.plot([], color=U2_COLOUR, linewidth=2)
         else:
-            _frame(belief, "belief over\nU2's wear", model.u2_states)
+            _frame(belief, f"belief over\n{labels[3]}", momdp.hidden_states)
             self._shades = belief.imshow(
                 [[0]], cmap="Blues", vmin=0, vmax=1, origin="lower", aspect="auto"
             )
             self._shades.set_interpolation("nearest")
-            belief.set_ylim(-0.5, model.u2_states - 0.5)
+            belief.set_ylim(-0.5, momdp.hidden_states - 0.5)
         (self._truth,) = belief.plot([], "_", color=_TRUTH_COLOUR, mew=2, visible=show_state)
         if show_state:
-            figure.legend([self._truth], ["U2's true state"], loc="lower right", frameon=False)
+            figure.legend([self._truth], [truth], loc="lower right", frameon=False)
 
-        _frame(action, "replaced", 2)
-        action.set_yticks([0, 1], ["U2", "U1"])
+        _frame(action, done, len(self._rows))
+        if len(self._rows) <= _MOST_ACTION_LABELS:
+            action.set_yticks(range(len(self._rows)), [row.label for row in self._rows])
         action.set_xlabel("period")
         action.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 10], integer=True))
-        self._replacements = {
-            REPLACE_U1: (1, action.plot([], "s", color=_U1_COLOUR)[0]),
-            REPLACE_U2: (0, action.plot([], "s", color=_U2_COLOUR)[0]),
-        }
+        self._marks = [action.plot([], "s", color=row.colour)[0] for row in self._rows]
 
     def draw(self, periods: Sequence[Period]) -> Ints:
         """A fresh array of height × width × RGB bytes."""
-        numbers = [period.number for period in periods]
-        self._u1.set_data(numbers, [period.j for period in periods])
-        self._truth.set_data(numbers, [period.i for period in periods])
+        numbers = np.array([period.number for period in periods])
+        modes = [period.mode for period in periods]
+        self._seen.set_data(numbers, self._levels[modes])
+        self._truth.set_data(numbers, [period.hidden for period in periods])
         self._signal.set_data(numbers, [p.signal if p.signal >= 0 else np.nan for p in periods])
         beliefs = np.array([period.belief for period in periods])
         if self._line is not None:
             self._line.set_data(numbers, beliefs[:, 1])
         if self._shades is not None:
             self._shades.set_data(beliefs.T)
-            top = self._model.u2_states - 0.5
+            top = beliefs.shape[1] - 0.5
             self._shades.set_extent((numbers[0] - 0.5, numbers[-1] + 0.5, -0.5, top))
-        for part, (height, marks) in self._replacements.items():
-            # An action is marked at the inspection that prompted it.
-            times = [period.number - 1 for period in periods if (period.action or 0) & part]
+        # An action is marked at the period in which it was chosen.
+        actions = [period.action for period in periods if period.action is not None]
+        chosen_at = numbers[len(numbers) - len(actions) :] - 1
+        for height, (row, marks) in enumerate(zip(self._rows, self._marks, strict=True)):
+            times = chosen_at[row.chosen[actions]] if row.of_actions else numbers[row.chosen[modes]]
             marks.set_data(times, [height] * len(times))
         self._charts[0].set_xlim(numbers[0] - 0.5, numbers[0] + PERIODS_SHOWN - 0.5)
-        self._title.set_text(f"Period {numbers[-1]} ({periods[-1].cause})")
-        self._canvas.draw()
-        return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
+        self._title.set_text(f"Period {numbers[-1]} ({periods[-1].cause(self._model)})")
+        return pixels(self._canvas)
+
+
+def pixels(canvas: FigureCanvasAgg) -> Ints:
+    """Draw a figure into a fresh array of height × width × RGB bytes."""
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _rows(problem: Problem) -> list[_Row]:
+    """From the bottom up."""
+    if not isinstance(problem, Model):
+        actions = np.arange(problem.actions)
+        return [_Row(str(action), _GREY, actions == action) for action in actions]
+    rules, rows = rules_of(problem), []
+    _, access, spare = rules.states
+    if problem.access:
+        rows.append(_Row("no access", "#BBBBBB", ~problem.access.open[access], of_actions=False))
+    if problem.spare:
+        in_stock = spare == problem.spare.lead_time
+        rows.append(_Row("spare in stock", "#E8C4D8", in_stock, of_actions=False))
+        rows.append(_Row("ordered", _SPARE_COLOUR, rules.actions & rules.order > 0))
+    if problem.inspection:
+        rows.append(_Row("inspected", INSPECTION_COLOUR, rules.actions & rules.inspect > 0))
+    done = " replaced" if rows else ""
+    return [
+        *rows,
+        _Row(f"U2{done}", U2_COLOUR, rules.actions & REPLACE_U2 > 0),
+        _Row(f"U1{done}", U1_COLOUR, rules.actions & REPLACE_U1 > 0),
+    ]
 
 
 def _frame(chart: Axes, label: str, levels: int) -> None:

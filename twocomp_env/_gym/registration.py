@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium
 
-from twocomp_env._model import ModelLike, load_model, model_names
+from twocomp_env._model import ProblemLike, load_problem, model_names
 
 _IDS = {
     "TwoComp": "base",
@@ -13,25 +13,27 @@ _IDS = {
     "TwoCompShaft": "shaft",
     "TwoCompGearbox": "gearbox",
     "TwoCompTurbine": "turbine",
+    "TwoCompOffshore": "offshore",
+    **{f"TwoCompX{k}": f"base-x{k}" for k in (4, 16, 64, 256)},
 }
 # 0.01%, with room for a worn system to cost 2.5 times what a new one does.
 _REMAINING_WEIGHT = 4e-5
 
 
-def time_limit(model: ModelLike) -> int:
+def time_limit(model: ProblemLike) -> int:
     """Periods after which discounting leaves a weight under 0.004%, rounded up to two digits."""
-    periods = math.ceil(math.log(_REMAINING_WEIGHT) / math.log(load_model(model).discount))
+    periods = math.ceil(math.log(_REMAINING_WEIGHT) / math.log(load_problem(model).discount))
     unit = 10 ** max(len(str(periods)) - 2, 0)
     return math.ceil(periods / unit) * unit
 
 
-def register(env_id: str, model: ModelLike, **arguments: Any) -> None:
-    """Give a model a Gymnasium id, with the batched environment and a time limit to suit it.
+def register(env_id: str, model: ProblemLike, **arguments: Any) -> None:
+    """Give a model or a `Momdp` a Gymnasium id, with a native batch and a time limit to suit it.
 
     A model file is read now, so the id keeps working wherever the process goes.
     `arguments`, such as `observation="raw"`, become the id's defaults.
     """
-    loaded = load_model(model)
+    loaded = load_problem(model)
     built_in = isinstance(model, str) and model in model_names()
     gymnasium.register(
         env_id,

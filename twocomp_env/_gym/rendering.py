@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from gymnasium.error import ResetNeeded
 
-from twocomp_env._gym.periods import PERIODS_SHOWN, Period
-from twocomp_env._model import REPLACE_U1, Model
+from twocomp_env._gym.periods import NO_SIGNAL, PERIODS_SHOWN, Period
+from twocomp_env._model import Model, Problem
 from twocomp_env._simulation import Simulator
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Episode:
     """Recording is cheap, since some libraries set a render mode and never render."""
 
-    def __init__(self, model: Model, *, show_state: bool) -> None:
+    def __init__(self, model: Problem, *, show_state: bool) -> None:
         self.model = model
         self.show_state = show_state
         self.periods: deque[Period] = deque(maxlen=PERIODS_SHOWN)
@@ -31,9 +31,12 @@ class Episode:
     def record(self, simulator: Simulator, unit: int, action: int, cost: float) -> None:
         """Note a period, with the action that really took place."""
         last = self.periods[-1]
-        if last.j == self.model.u1_states - 1:
-            action |= REPLACE_U1
+        action = simulator.momdp.acts_as.item(last.mode, action)
         self._append(simulator, unit, last.number + 1, action, cost)
+
+    def refresh(self, simulator: Simulator, unit: int) -> None:
+        """Note that the hidden state was drawn again."""
+        self.periods[-1] = self.periods[-1]._replace(hidden=simulator.hidden.item(unit))
 
     def render(self, mode: str | None) -> Any:
         """The text for "ansi", or the picture for "rgb_array"."""
@@ -68,17 +71,12 @@ class Episode:
     def _append(
         self, simulator: Simulator, unit: int, number: int, action: int | None, cost: float
     ) -> None:
-        j, i, z = simulator.u1.item(unit), simulator.u2.item(unit), simulator.signal.item(unit)
-        self.periods.append(Period(number, j, i, z, simulator.belief[unit].tolist(), action, cost))
+        mode, hidden = simulator.mode.item(unit), simulator.hidden.item(unit)
+        signal, belief = simulator.signal.item(unit), simulator.belief[unit].tolist()
+        # Only in a Model does the start's signal come again, and mean that there was none.
+        if signal == simulator.momdp.start_signal and (not number or isinstance(self.model, Model)):
+            signal = NO_SIGNAL
+        self.periods.append(Period(number, mode, hidden, signal, belief, action, cost))
 
     def _text(self) -> str:
-        now = self.periods[-1]
-        failed = self.model.u1_states - 1
-        belief = " ".join(f"{chance:.2f}" for chance in now.belief)
-        parts = [
-            f"U1 {now.j}/{failed}{' failed' if now.j == failed else ''}",
-            *([f"U2 {now.i}/{self.model.u2_states - 1}"] if self.show_state else []),
-            f"signal {'none' if now.signal < 0 else now.signal}",
-            f"belief {belief}",
-        ]
-        return f"period {now.number}: {', '.join(parts)} ({now.cause})\n"
+        return self.periods[-1].text(self.model, show_state=self.show_state)

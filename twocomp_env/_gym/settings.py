@@ -4,42 +4,55 @@ import dataclasses
 import enum
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.error import ResetNeeded
 
-from twocomp_env._base import Floats, Ints, distributions, indices
+from twocomp_env._base import Floats, Ints, distributions
+from twocomp_env._gym.slots import observation_blocks, observation_names
 from twocomp_env._model import (
     Model,
-    ModelLike,
+    Momdp,
+    Problem,
+    ProblemLike,
     check_choice,
     check_mode,
-    load_model,
+    load_problem,
+    mode_at,
+    mode_factors,
     observation_size,
 )
+
+if TYPE_CHECKING:
+    from twocomp_env._simulation import Simulator
 
 REWARDS = ("expected", "realized")
 RENDER_FPS = 4
 
 
 class Settings:
-    """A base of both environments, which checks their arguments and keeps their spec as JSON."""
+    """A base of the environments, which checks their arguments and keeps their spec as JSON."""
 
     metadata: dict[str, Any]
+    np_random: Any
     _spec: EnvSpec | None = None
+    _simulator: "Simulator"
+    # The generator that the simulator's random numbers were last drawn from.
+    _seeded_by: np.random.Generator | None = None
 
     def _configure(
         self,
-        model: ModelLike,
+        model: ProblemLike,
         observation: str,
         reward: str,
         reveal_state: bool,
         render_mode: str | None,
     ) -> spaces.Box:
         """Keep the arguments, and return the space of one observation."""
-        self._model = load_model(model)
+        self._model = load_problem(model)
         self._observation = check_mode(observation)
         check_choice("reward", reward, REWARDS)
         if not isinstance(reveal_state, bool | np.bool_):
@@ -52,8 +65,27 @@ class Settings:
         self._charge_state = reward == "realized" or observation == "state"
         return spaces.Box(0.0, 1.0, (observation_size(self._model, observation),), np.float32)
 
+    def _follow_generator(self) -> None:
+        """Draw new streams if `np_random` has been set since they were last drawn."""
+        if self._seeded_by is not self.np_random:
+            self._seeded_by = self.np_random
+            self._simulator.reseed(self.np_random)
+
+    def _before_step(self) -> None:
+        if self._seeded_by is None:
+            raise ResetNeeded("call reset() before step()")
+        self._follow_generator()
+
+    def _branch(self, generator: np.random.Generator) -> None:
+        if self._seeded_by is None:
+            raise ResetNeeded("call reset() before branch()")
+        self.np_random, self._seeded_by = generator, None
+        self._follow_generator()
+        if self._observation != "state":
+            self._simulator.redraw_hidden()
+
     @property
-    def model(self) -> Model:
+    def model(self) -> Problem:
         """The instance that is simulated."""
         return self._model
 
@@ -61,6 +93,16 @@ class Settings:
     def observation_mode(self) -> str:
         """The `observation` argument."""
         return self._observation
+
+    @property
+    def observation_names(self) -> tuple[str, ...]:
+        """A name for each slot of an observation."""
+        return observation_names(self._model, self._observation)
+
+    @property
+    def observation_blocks(self) -> dict[str, slice]:
+        """Where each block of an observation lies."""
+        return observation_blocks(self._model, self._observation)
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -76,8 +118,8 @@ class Settings:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Model | Mapping):
-        return load_model(value).to_dict()
+    if isinstance(value, Model | Momdp | Mapping):
+        return load_problem(value).to_dict()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, enum.Enum):
@@ -86,20 +128,24 @@ def _plain(value: Any) -> Any:
 
 
 def read_start(
-    model: Model, options: Mapping[str, Any] | None, *, batch: tuple[int, ...] = ()
+    model: Problem, options: Mapping[str, Any] | None, *, batch: tuple[int, ...] = ()
 ) -> tuple[Ints, Floats | None]:
-    """The `j` and belief that reset's options ask for, one for each of the batch."""
+    """The mode and belief that reset's options ask for, one for each of the batch."""
     if options is None:
         return np.zeros(batch, dtype=np.int64), None
     if not isinstance(options, Mapping):
         raise ValueError(f"options is {options!r}, expected a dict")
+    factors, size = mode_factors(model), model.to_momdp().hidden_states
     for key in options:
-        check_choice("an option", key, ("j", "belief", "reset_mask") if batch else ("j", "belief"))
-    j = _spread("j", indices("j", options.get("j", 0), below=model.u1_states), (), batch)
+        check_choice("an option", key, (*factors, "belief", *(["reset_mask"] if batch else [])))
+    parts = {key: options[key] for key in factors if key in options}
+    for key, value in parts.items():
+        _spread(key, np.asarray(value), (), batch)
+    mode = np.broadcast_to(mode_at(model, parts), batch)
     if options.get("belief") is None:
-        return j, None
-    belief = distributions("belief", options["belief"], size=model.u2_states)
-    return j, _spread("belief", belief, (model.u2_states,), batch)
+        return mode, None
+    belief = distributions("belief", options["belief"], size=size)
+    return mode, _spread("belief", belief, (size,), batch)
 
 
 def _spread(name: str, array: Any, one: tuple[int, ...], batch: tuple[int, ...]) -> Any:

@@ -5,13 +5,12 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.error import ResetNeeded
 
 from twocomp_env._base import Bools, Floats, indices, read_seed
 from twocomp_env._gym.rendering import Episode
 from twocomp_env._gym.settings import RENDER_FPS, Settings, read_start
-from twocomp_env._model import ACTION_NAMES, MODES, ModelLike
-from twocomp_env._simulation import Simulator, masks_by_u1, new_streams, single_stepper
+from twocomp_env._model import ProblemLike
+from twocomp_env._simulation import Simulator
 
 # Actions of these types go straight to the kernel, which checks their range.
 _PLAIN_INTEGERS = frozenset({int, np.int64})
@@ -22,27 +21,29 @@ class TwoCompEnv(Settings, gymnasium.Env):
 
     ## Actions
 
-    0 does nothing, 1 replaces U1, 2 replaces U2 and 3 replaces both. A failed U1 must be replaced,
-    so 0 then acts as 1, and 2 as 3. `info["action_mask"]` and `action_masks()` say which are
-    allowed. Anything but an integer from 0 to 3 raises `ValueError`, and nothing moves.
+    0 does nothing, 1 replaces U1, 2 replaces U2 and 3 replaces both. The next bits inspect and
+    order a spare, in a model that has those options. What cannot be done is dropped from an action,
+    and a failed U1 that cannot wait is replaced. `info["action_mask"]` and `action_masks()` say
+    which actions stay as they are. Anything but an action raises `ValueError`, and nothing moves.
 
     ## Observations
 
-    A float32 vector in [0, 1], which ends with `j`, one-hot. Before that comes:
+    A float32 vector in [0, 1], whose slots `observation_names` names. It ends with `j`, then any
+    access state and spare, each one-hot; a `Momdp`'s ends with its mode. Before that comes:
 
     - `"belief"`: the chance of each `i`, given the history.
-    - `"raw"`: the latest signal, one-hot, with a last slot for "no signal: U2 is new".
+    - `"raw"`: the latest signal, one-hot, with a last slot for "no signal".
     - `"state"`: `i`, one-hot. This is an easier problem, with its own optimum.
 
     ## Rewards
 
-    Minus the period's cost. `"expected"` averages U2's operating cost over the belief.
+    Minus the period's cost. `"expected"` averages it over the belief, and so tells of the belief.
     `"realized"` takes it at `i`, which gives `i` away to an agent that reads its rewards.
 
     ## Start
 
     Both parts are new. `reset(options={"j": 2, "belief": [0.4, 0.6]})` starts elsewhere, with `i`
-    drawn from that belief.
+    drawn from that belief. `access`, `spare` and a `Momdp`'s `mode` are options too.
 
     ## End
 
@@ -50,7 +51,7 @@ class TwoCompEnv(Settings, gymnasium.Env):
 
     ## Arguments
 
-    `model` is whatever `load_model` accepts, `observation` and `reward` are as above, and
+    `model` is whatever `load_problem` accepts, `observation` and `reward` are as above, and
     `reveal_state=True` adds `info["u2_state"]`.
 
     ## Versions
@@ -65,7 +66,7 @@ class TwoCompEnv(Settings, gymnasium.Env):
 
     def __init__(
         self,
-        model: ModelLike = "base",
+        model: ProblemLike = "base",
         *,
         observation: str = "belief",
         reward: str = "expected",
@@ -75,13 +76,11 @@ class TwoCompEnv(Settings, gymnasium.Env):
         self.observation_space = self._configure(
             model, observation, reward, reveal_state, render_mode
         )
-        self.action_space = gymnasium.spaces.Discrete(len(ACTION_NAMES))
-        self._mode = MODES.index(observation)
+        self.action_space = gymnasium.spaces.Discrete(self.model.to_momdp().actions)
         self._zeros = np.zeros(self.observation_space.shape, dtype=np.float32)
         self._advance: Callable[..., tuple[float, int]] | None = None
         self._simulator = Simulator(self.model, 1, seed=0)
-        self._seeded_by: np.random.Generator | None = None
-        self._masks = list(masks_by_u1(self.model).astype(np.int8))
+        self._masks = list(self._simulator.momdp.allowed.astype(np.int8))
         self._episode: Episode | None = None
         if render_mode is not None:
             self._episode = Episode(self.model, show_state=reveal_state or observation == "state")
@@ -90,15 +89,13 @@ class TwoCompEnv(Settings, gymnasium.Env):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         """Start an episode. Without a seed, the random numbers go on from the last one."""
-        j, belief = read_start(self.model, options)
+        mode, belief = read_start(self.model, options)
         super().reset(seed=read_seed(seed))
-        if self._seeded_by is not self.np_random:
-            self._seeded_by = self.np_random
-            self._simulator.streams[:] = new_streams(self.np_random, 1)
-        self._simulator.restart(j=j, belief=belief)
-        info: dict[str, Any] = {"action_mask": self._masks[j].copy()}
+        self._follow_generator()
+        self._simulator.restart(mode=mode, belief=belief)
+        info: dict[str, Any] = {"action_mask": self._masks[mode].copy()}
         if self._reveal_state:
-            info["u2_state"] = self._simulator.u2.item()
+            info["u2_state"] = self._simulator.hidden.item()
         if self._episode is not None:
             self._episode.start(self._simulator, 0)
             self._show()
@@ -107,27 +104,27 @@ class TwoCompEnv(Settings, gymnasium.Env):
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Take an action, and let a period pass."""
         if type(action) not in _PLAIN_INTEGERS:
-            action = _read_action(action)
-        advance, observation = self._advance or self._prepare(), self._zeros.copy()
+            action = self._read_action(action)
+        advance, observation = self._advance, self._zeros.copy()
+        if advance is None or self._seeded_by is not self._np_random:
+            advance = self._prepare()
         try:
-            reward, j = advance(
-                self._simulator.state, self._charge_state, self._mode, action, observation
-            )
+            reward, mode = advance(action, observation)
         except OverflowError:
-            j = -1
-        if j < 0:
+            mode = -1
+        if mode < 0:
             # This says what is wrong with it.
-            _read_action(action)
-        info: dict[str, Any] = {"action_mask": self._masks[j].copy()}
+            self._read_action(action)
+        info: dict[str, Any] = {"action_mask": self._masks[mode].copy()}
         if self._reveal_state:
-            info["u2_state"] = self._simulator.u2.item()
+            info["u2_state"] = self._simulator.hidden.item()
         if self._episode is not None:
             self._episode.record(self._simulator, 0, int(action), -reward)
             self._show()
         return observation, reward, False, False, info
 
     def action_masks(self) -> Bools:
-        """Which of the four actions are allowed now, as MaskablePPO asks for them."""
+        """Which actions are allowed now, as MaskablePPO asks for them."""
         return self._simulator.action_masks()[0]
 
     def render(self) -> Any:
@@ -146,18 +143,23 @@ class TwoCompEnv(Settings, gymnasium.Env):
         return self.__dict__ | {"_advance": None}
 
     def _prepare(self) -> Callable[..., tuple[float, int]]:
-        if self._seeded_by is None:
-            raise ResetNeeded("call reset() before step()")
-        self._advance = single_stepper()
+        self._before_step()
+        self._advance = self._simulator.single_stepper(
+            self._observation, realized=self._charge_state
+        )
         return self._advance
+
+    def _branch(self, generator: np.random.Generator) -> None:
+        super()._branch(generator)
+        if self._episode is not None:
+            self._episode.refresh(self._simulator, 0)
 
     def _show(self) -> None:
         if self.render_mode == "human" and self._episode is not None:
             self._episode.show(seconds=1 / self.metadata["render_fps"])
 
-
-def _read_action(action: Any) -> int:
-    checked = indices("action", action, below=len(ACTION_NAMES))
-    if checked.shape:
-        raise ValueError(f"action has shape {checked.shape}, expected one integer")
-    return int(checked)
+    def _read_action(self, action: Any) -> int:
+        checked = indices("action", action, below=self._simulator.momdp.actions)
+        if checked.shape:
+            raise ValueError(f"action has shape {checked.shape}, expected one integer")
+        return int(checked)

@@ -4,19 +4,17 @@ from twocomp_env._simulation.belief import update_belief
 from twocomp_env._simulation.filter import condition, predict
 from twocomp_env._simulation.random import new_streams
 from twocomp_env._simulation.rollouts import observation_mode, rollout
-from twocomp_env._simulation.simulator import MAX_SYSTEMS, Simulator, check_count, masks_by_u1
-from twocomp_env._simulation.step import single_stepper
+from twocomp_env._simulation.simulator import MAX_SYSTEMS, Simulator, check_count, most_systems
 
 __all__ = [
     "MAX_SYSTEMS",
     "Simulator",
     "check_count",
     "condition",
-    "masks_by_u1",
+    "most_systems",
     "new_streams",
     "observation_mode",
     "predict",
     "rollout",
-    "single_stepper",
     "update_belief",
 ]

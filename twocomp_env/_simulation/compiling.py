@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -11,6 +12,8 @@ from twocomp_env._base import kernel
 
 # These kernels allocate nothing, so they do without reference counts.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+# How many floats the operations on lanes take at once, and how many `first_above` looks at.
+LANES, SEARCHED = 4, 8
 
 called = kernel(**_OPTIONS)
 inlined = kernel(inline="always", **_OPTIONS)
@@ -18,7 +21,7 @@ _primitive: Any = intrinsic(prefer_literal=True)
 
 
 def entry_point(
-    function: Any, signature: str, *, variant: int = 0, nogil: bool = False
+    function: Any, signature: Any, *, variant: int = 0, nogil: bool = False
 ) -> Callable:
     """The compiled function itself. Its caller answers for the types, which saves checking them.
 
@@ -51,6 +54,57 @@ def on_stack(_: Any, capacity: Any, shape: Any) -> Any:
         return _array(context, builder, result, data, values[1])
 
     return result(capacity, types.UniTuple(types.intp, len(shape))), generate
+
+
+@_primitive
+def first_above(_: Any, array: Any, start: Any, number: Any) -> Any:
+    """Which of the `SEARCHED` floats from `start` on first exceeds the number, or `SEARCHED`."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        lanes = builder.load(_lanes(context, builder, array, *values[:2], SEARCHED), align=8)
+        above = builder.fcmp_ordered(">", lanes, _repeated(builder, values[2], SEARCHED))
+        first = builder.cttz(builder.bitcast(above, ir.IntType(SEARCHED)), cgutils.false_bit)
+        return builder.zext(first, ir.IntType(64))
+
+    return types.int64(array, types.intp, types.float64), generate
+
+
+def _on_lanes(operation: Callable[..., Any]) -> Any:
+    """`f(own, own_start, other, other_start, number)`, which rewrites `LANES` floats of `own`.
+
+    The compiler does not do this by itself for loops so short. Each lane rounds as a lone float.
+    """
+
+    def typed(_: Any, own: Any, own_start: Any, other: Any, other_start: Any, number: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+            mine = _lanes(context, builder, own, *values[:2], LANES)
+            theirs = _lanes(context, builder, other, *values[2:4], LANES)
+            operands = (builder.load(place, align=8) for place in (mine, theirs))
+            result = operation(builder, *operands, _repeated(builder, values[4], LANES))
+            builder.store(result, mine, align=8)
+
+        return types.void(own, types.intp, other, types.intp, types.float64), generate
+
+    return _primitive(typed)
+
+
+set_multiple = _on_lanes(lambda do, own, other, number: do.fmul(other, number))
+add_multiple = _on_lanes(lambda do, own, other, number: do.fadd(own, do.fmul(other, number)))
+set_quotient = _on_lanes(lambda do, own, other, number: do.fdiv(other, number))
+multiply = _on_lanes(lambda do, own, other, number: do.fmul(own, other))
+
+
+def _lanes(context: Any, builder: Any, array_type: Any, array: Any, start: Any, count: int) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    vector = ir.VectorType(ir.DoubleType(), count)
+    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+
+
+def _repeated(builder: Any, number: Any, count: int) -> Any:
+    first = builder.insert_element(
+        ir.VectorType(number.type, count)(None), number, cgutils.int32_t(0)
+    )
+    return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, count)(None))
 
 
 def _array(context: Any, builder: Any, array_type: Any, data: Any, shape: Any) -> Any:

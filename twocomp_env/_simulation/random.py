@@ -14,7 +14,7 @@ Seed = int | np.random.SeedSequence | np.random.Generator | None
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
-def new_streams(seed: Seed, count: int) -> Ints:
+def new_streams(seed: Seed, count: int | tuple[int, ...]) -> Ints:
     """Where `count` streams start. NumPy keeps a seed's raw bits the same in every release."""
     if not isinstance(seed, np.random.SeedSequence | np.random.Generator):
         seed = read_seed(seed)

@@ -1,23 +1,33 @@
 """Many systems advanced together: the step behind the environments, scoring and simulated logs."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from twocomp_env._base import Bools, Floats, Ints, indices, whole_number
-from twocomp_env._model import ACTION_NAMES, MODES, REPLACE_U1, Model, check_mode, observation_size
+from twocomp_env._model import (
+    MODES,
+    Problem,
+    check_mode,
+    first_block_size,
+    mode_slots,
+    observation_size,
+)
 from twocomp_env._simulation import step as _step
 from twocomp_env._simulation.random import Seed, new_streams, thresholds
+from twocomp_env._simulation.tables import searchable, step_tables
 
 MAX_SYSTEMS = 10_000_000
-# Systems × (U1 states + U2 states + signals), which sets the memory taken.
+# Systems × (hidden states + signals + the mode's slots), which sets the memory taken.
 MAX_BATCH_SIZE = 500_000_000
 
-_INT64, _FLOAT32, _INT8 = np.dtype(np.int64), np.dtype(np.float32), np.dtype(np.int8)
+_INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
 
 
 class Simulator:
-    """`count` independent systems, all new.
+    """`count` independent systems, all at the start.
 
     A system's history depends on the seed, its position and its own actions, not on `count`.
     Its random numbers do not depend on its actions, so policies that share a seed share their luck.
@@ -25,95 +35,119 @@ class Simulator:
     The arrays are live. The kernels trust them, so write only valid states into them.
 
     Attributes:
-        u1: Each system's `j`.
-        u2: Each system's hidden `i`.
-        signal: Each system's latest signal, or -1 where U2 is new.
+        model: The problem, as it was given.
+        momdp: Its general form.
+        mode: Each system's mode.
+        hidden: Each system's hidden state.
+        signal: Each system's latest signal, or `momdp.start_signal` before the first.
         streams: The whole state of each system's random numbers.
         belief: Each system's belief, as a row.
-        state: The packed model and all of those, as the kernels take them.
     """
 
-    def __init__(self, model: Model, count: int, *, seed: Seed) -> None:
-        self.model = model
-        self.count = check_count("the number of systems", count, model)
-        self.u1, self.u2, self.signal = (np.zeros(count, dtype=np.int64) for _ in range(3))
-        self.streams = new_streams(seed, count)
-        self.belief = np.zeros((count, model.u2_states))
-        self._bind()
+    def __init__(self, model: Problem, count: int, *, seed: Seed) -> None:
+        count = check_count("the number of systems", count, model)
+        numbers = (np.zeros(count, dtype=np.int64) for _ in range(3))
+        belief = np.zeros((count, model.to_momdp().hidden_states))
+        self._bind(model, *numbers, new_streams(seed, count), belief)
         self.restart()
 
-    def _bind(self) -> None:
-        model = self.model
-        self.state = (_step.pack(model), self.u1, self.u2, self.signal, self.streams, self.belief)
-        self._variant = _step.variant(model, self.count)
-        self._masks = masks_by_u1(model)
-        self._layouts = {
-            mode: (code, (self.count, observation_size(model, mode)))
-            for code, mode in enumerate(MODES)
-        }
+    def _bind(self, model: Problem, *arrays: Any) -> None:
+        self.model, self.momdp, self._systems = model, model.to_momdp(), _step.Systems(*arrays)
+        self.mode, self.hidden, self.signal, self.streams, self.belief = self._systems
+        self.u1, self.u2 = self.mode, self.hidden
+        self.count = len(self.mode)
+        self._tables = step_tables(self.momdp)
+        self._constant = _step.constant_size(self.momdp.hidden_states, self.count)
+        self._layouts: dict[str, tuple[int, Ints, int]] = {}
 
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
+    def __getstate__(self) -> dict[str, Any]:
+        return {"model": self.model, **self._systems._asdict()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "u1" in state:  # From a release that knew only U1 and U2, and wrote -1 for no signal.
+            signal = state["signal"] % (state["model"].signals + 1)
+            state = state | {"mode": state["u1"], "hidden": state["u2"], "signal": signal}
         # Unpickled arrays can be read-only, or shared with the original.
-        for name, value in attributes.items():
-            setattr(self, name, value.copy() if isinstance(value, np.ndarray) else value)
-        self._bind()
+        self._bind(state["model"], *(state[name].copy() for name in _step.Systems._fields))
+
+    def reseed(self, seed: Seed) -> None:
+        """Give every system new random numbers."""
+        self.streams[:] = new_streams(seed, self.count)
 
     def restart(
-        self, units: Bools | None = None, *, j: Ints | int = 0, belief: Floats | None = None
+        self, units: Bools | None = None, *, mode: Ints | int = 0, belief: Floats | None = None
     ) -> None:
-        """Make all or some systems new, or start them at a valid `j` and belief."""
+        """Put all or some systems at the start, or at a valid mode and belief."""
         chosen = slice(None) if units is None or units.all() else np.flatnonzero(units)
-        self.u1[chosen], self.u2[chosen], self.signal[chosen] = j, 0, _step.NO_SIGNAL
-        if belief is None:
+        start = self.momdp.start_belief
+        self.mode[chosen], self.signal[chosen] = mode, self.momdp.start_signal
+        if belief is None and np.count_nonzero(start) == 1:
+            # A start that is certain takes no random number.
+            self.hidden[chosen] = known = start.argmax()
             self.belief[chosen] = 0.0
-            self.belief[chosen, 0] = 1.0
+            self.belief[chosen, known] = 1.0
         else:
-            self.belief[chosen] = belief
-            table = thresholds(self.belief[chosen])
-            _step.draw_hidden(self.u2, self.streams, np.arange(self.count)[chosen], table)
+            self.belief[chosen] = start if belief is None else belief
+            self.redraw_hidden(chosen)
+
+    def redraw_hidden(self, chosen: Ints | slice = slice(None)) -> None:
+        """Draw hidden states afresh from the beliefs."""
+        rows = searchable(thresholds(self.belief[chosen]))
+        _step.draw_hidden(self._systems, np.arange(self.count)[chosen], rows)
 
     def step(self, actions: Any, *, realized: bool = False, sign: float = 1.0) -> Floats:
-        """Advance a period and return its costs, with U2's averaged over the belief by default.
+        """Advance a period and return its costs, averaged over the belief unless `realized`.
 
-        A failed U1 is replaced whatever the action. A bad action raises, and nothing moves.
+        Each action is replaced by the one that it acts as. A bad action raises, and nothing moves.
         A `sign` of -1 gives rewards.
         """
         array = np.asarray(actions)
         if array.shape != (self.count,):
             raise ValueError(f"actions have shape {array.shape}, expected ({self.count},)")
         costs = np.empty(self.count)
-        advance = _step.advancer(self._variant)
+        advance = _step.advancer(self._constant)
         if array.dtype.kind not in "iu" or not advance(
-            self.state, np.ascontiguousarray(array, _INT64), realized, sign, costs
+            self._tables, self._systems, np.ascontiguousarray(array, _INT64), realized, sign, costs
         ):
             # This names the first bad action.
-            indices("actions", array, below=len(ACTION_NAMES))
+            indices("actions", array, below=self.momdp.actions)
         return costs
 
-    def observe(self, mode: str) -> Floats:
+    def observe(self, observation: str) -> Floats:
         """A fresh float32 row for each system."""
-        return self.observe_with_masks(check_mode(mode))[0]
-
-    def observe_with_masks(self, mode: str) -> tuple[Floats, Ints]:
-        """`observe`, and `action_masks` as int8, in one call."""
-        code, shape = self._layouts[mode]
-        rows, masks = np.zeros(shape, _FLOAT32), np.empty((self.count, len(ACTION_NAMES)), _INT8)
-        _step.observer(self._variant)(self.state, code, rows, masks)
-        return rows, masks
+        kind, slots, width = self._layouts.get(observation) or self._layout(observation)
+        rows = np.zeros((self.count, width), _FLOAT32)
+        _step.observer(self._constant)(self._systems, kind, slots, rows)
+        return rows
 
     def action_masks(self) -> Bools:
         """A fresh row for each system, true for each allowed action."""
-        return self._masks.take(self.u1, axis=0)
+        return self.momdp.allowed.take(self.mode, axis=0)
+
+    def single_stepper(self, observation: str, *, realized: bool) -> Callable[..., Any]:
+        """For one system: `f(action, zeros)` steps, observes, and returns the reward and the mode.
+
+        On a bad action nothing moves, and that mode is -1.
+        """
+        kind, slots, _ = self._layout(observation)
+        return functools.partial(
+            _step.single_stepper(), self._tables, self._systems, kind, slots, realized
+        )
+
+    def _layout(self, observation: str) -> tuple[int, Ints, int]:
+        kind = MODES.index(check_mode(observation))
+        slots = mode_slots(self.model).T + first_block_size(self.model, observation)
+        width = observation_size(self.model, observation)
+        self._layouts[observation] = kind, np.ascontiguousarray(slots, _INT64), width
+        return self._layouts[observation]
 
 
-def masks_by_u1(model: Model) -> Bools:
-    """For each `j`, which actions are allowed."""
-    masks = np.ones((model.u1_states, len(ACTION_NAMES)), dtype=bool)
-    masks[-1] = [action & REPLACE_U1 for action in range(len(ACTION_NAMES))]
-    return masks
+def check_count(name: str, count: Any, model: Problem) -> int:
+    """A number of systems that is within the limits for this problem."""
+    return whole_number(name, count, least=1, most=most_systems(model))
 
 
-def check_count(name: str, count: Any, model: Model) -> int:
-    """A number of systems that is within the limits for this model."""
-    width = model.u1_states + model.u2_states + model.signals
-    return whole_number(name, count, least=1, most=min(MAX_SYSTEMS, MAX_BATCH_SIZE // width))
+def most_systems(model: Problem) -> int:
+    """How many systems of this problem one simulator can hold."""
+    width = observation_size(model, "belief") + model.signals
+    return min(MAX_SYSTEMS, MAX_BATCH_SIZE // width)

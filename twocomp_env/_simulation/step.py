@@ -1,228 +1,222 @@
 """One period of many systems, as compiled kernels. They check nothing but the actions.
 
-A period takes three random numbers whatever the action: for U1's wear, U2's wear and the signal.
-
-The step is written once and compiled in two ways, with the same results to the last bit. The
-general way serves any model. The other is for *small* models, with the paper's two hidden states
-and two signals: every size is a constant and nothing branches, so that the compiler advances
-several systems with each instruction.
+A period takes three random numbers whatever the action: for the mode, the hidden state and the
+signal. The step is written once. For large batches it is compiled again with the number of hidden
+states as a constant, which is quicker and gives the same results to the last bit.
 """
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from twocomp_env._base import Floats, Ints
-from twocomp_env._model import (
-    BELIEF,
-    MAX_U2_STATES,
-    RAW,
-    REPLACE_BOTH,
-    REPLACE_U1,
-    REPLACE_U2,
-    Model,
+from twocomp_env._model import BELIEF, MAX_U2_STATES, RAW
+from twocomp_env._simulation.compiling import (
+    LANES,
+    SEARCHED,
+    add_multiple,
+    called,
+    entry_point,
+    first_above,
+    inlined,
+    multiply,
+    on_stack,
+    set_multiple,
+    set_quotient,
+    window,
 )
-from twocomp_env._simulation.compiling import called, entry_point, inlined, on_stack, window
-from twocomp_env._simulation.filter import condition, predict
-from twocomp_env._simulation.random import thresholds, uniform
+from twocomp_env._simulation.random import uniform
+from twocomp_env._simulation.tables import EFFECT, StepTables
 
-# The packed model, and each system's `j`, `i`, latest signal, stream and belief.
-State = tuple[Floats, Ints, Ints, Ints, Ints, Floats]
-NO_SIGNAL = -1
-
-GENERAL = 0
-_MAX_SMALL_U1_STATES = 8
-_MAX_SMALL_TABLES = 160
+ANY_SIZE = 0
+_MAX_CONSTANT_SIZE = 16
 # Fewer systems would not repay another compilation.
-_MIN_SMALL_BATCH = 64
-
-_HEADER = 3
-_STATE = "Tuple((f8[::1], i8[::1], i8[::1], i8[::1], i8[::1], f8[:, ::1]))"
+_MIN_LARGE_BATCH = 64
+_ROW = MAX_U2_STATES + LANES
 
 
-def variant(model: Model, count: int) -> int:
-    """Which compilation to use: `GENERAL`, or a small model's number of U1 states."""
-    small = model.u2_states == model.signals == 2 and model.u1_states <= _MAX_SMALL_U1_STATES
-    return model.u1_states if small and count >= _MIN_SMALL_BATCH else GENERAL
+class Systems(NamedTuple):
+    """The state of a batch. `Simulator` says what each array holds."""
+
+    mode: Ints
+    hidden: Ints
+    signal: Ints
+    streams: Ints
+    belief: Floats
 
 
-def pack(model: Model) -> Floats:
-    """The model's sizes and tables as one array, since each array passed to a kernel takes time."""
-    tables = (
-        [model.u1_states, model.u2_states, model.signals],
-        model.action_costs,
-        model.u1_operating_cost,
-        model.u2_operating_cost,
-        model.u2_transition,
-        model.signal,
-        thresholds(model.u1_transition),
-        thresholds(model.u2_transition),
-        thresholds(model.signal),
-    )
-    return np.concatenate([np.ravel(table) for table in tables], dtype=np.float64)
+_FLOATS, _INTS = numba.float64[::1], numba.int64[::1]
+_MATRICES, _SLOTS = numba.float64[:, :, ::1], numba.int64[:, ::1]
+_SYSTEMS = numba.types.NamedTuple([*[_INTS] * 4, numba.float64[:, ::1]], Systems)
+_TABLES = numba.types.NamedTuple(
+    [
+        numba.from_dtype(EFFECT)[:, ::1],
+        numba.float64[:, ::1],
+        *[_MATRICES] * 2,
+        *[_FLOATS] * 3,
+        _INTS,
+    ],
+    StepTables,
+)
 
 
-@inlined
-def _entry(table: Floats, row: int, column: int, small: bool) -> float:
-    """`table[row, column]`. Choosing among a few rows is quicker than loading from many places."""
-    if not small:
-        return table[np.uint64(row), np.uint64(column)]
-    found = table[0, column]
-    for other in range(1, table.shape[0]):
-        candidate = table[other, column]
-        found = candidate if other == row else found
-    return found
+def constant_size(hidden_states: int, count: int) -> int:
+    """Which compilation to use: the number of hidden states, or `ANY_SIZE`."""
+    repays = hidden_states <= _MAX_CONSTANT_SIZE and count >= _MIN_LARGE_BATCH
+    return hidden_states if repays else ANY_SIZE
 
 
-@inlined
-def _outcome(table: Floats, row: int, number: float, small: bool) -> int:
-    """How many of a row's thresholds the number has reached. Counting mispredicts no branch."""
-    reached = 0
-    for column in range(table.shape[1] - 1):
-        reached += number >= _entry(table, row, column, small)
+@called
+def _outcome(thresholds: Floats, start: int, number: float) -> int:
+    """How many thresholds of the row at `start` the number has reached. A row ends in infinity."""
+    reached = last = first_above(thresholds, start, number)
+    while last == SEARCHED:
+        last = first_above(thresholds, start + reached, number)
+        reached += last
     return reached
 
 
 @inlined
 def _advance(
-    fixed: int, state: State, actions: Ints, realized: bool, sign: float, costs: Floats
+    constant: int,
+    tables: StepTables,
+    systems: Systems,
+    actions: Ints,
+    realized: bool,
+    sign: float,
+    costs: Floats,
 ) -> bool:
-    tables, u1, u2, signals_read, streams, beliefs = state
-    every_bit = 0
-    for unit in range(len(costs)):
-        every_bit |= actions[unit]
-    if every_bit & ~REPLACE_BOTH:
+    count, bad = len(costs), False
+    for unit in range(count):
+        bad |= np.uint64(actions[unit]) >= np.uint64(tables.effects.shape[1])
+    if bad:
         return False
 
-    small = fixed != GENERAL
-    u1_states, size, signals = int(tables[0]), int(tables[1]), int(tables[2])
-    if small:
-        u1_states, size, signals = fixed, 2, 2
-        # The compiler knows that the loop's writes cannot reach a copy on the stack.
-        original, tables = tables, on_stack(_MAX_SMALL_TABLES, (len(tables),))
-        for index in range(len(original)):
-            tables[index] = original[index]
-    # Each table begins where the last one ends.
-    action_costs = window(tables, _HEADER, (4, 1))
-    u1_costs = window(action_costs, action_costs.size, (u1_states, 1))
-    u2_costs = window(u1_costs, u1_states, (size, 1))
-    wear = window(u2_costs, size, (u1_states, size * size))
-    signal = window(wear, wear.size, (size, signals))
-    u1_thresholds = window(signal, signal.size, (u1_states, u1_states))
-    u2_thresholds = window(u1_thresholds, u1_thresholds.size, (u1_states * size, size))
-    signal_thresholds = window(u2_thresholds, u2_thresholds.size, (size, signals))
-    beliefs = window(beliefs, 0, (len(costs), size))
-    updated = on_stack(MAX_U2_STATES, (1, size))
+    size = constant or systems.belief.shape[1]
+    padded, signals = (size + LANES - 1) // LANES * LANES, tables.likelihoods.shape[1]
+    beliefs = window(systems.belief, 0, (count, size))
+    predicted, weights = on_stack(_ROW, (padded,)), on_stack(_ROW, (padded,))
+    for unit in range(count):
+        effect = tables.effects[np.uint64(systems.mode[unit]), np.uint64(actions[unit])]
+        i = systems.hidden[unit]
+        hidden_costs = window(tables.hidden_costs, effect.hidden_cost * size, (size,))
+        expected = beliefs[unit, 0] * hidden_costs[0]
+        for k in range(1, size):
+            expected += beliefs[unit, k] * hidden_costs[k]
+        actual = hidden_costs[np.uint64(i)]
+        costs[unit] = sign * (
+            effect.mode_cost + (actual if realized else expected) + effect.action_cost
+        )
 
-    for unit in range(len(costs)):
-        u1_draw, stream = uniform(streams[unit])
-        u2_draw, stream = uniform(stream)
-        signal_draw, streams[unit] = uniform(stream)
-        j, i, z = u1[unit], u2[unit], NO_SIGNAL
-        action = actions[unit] & REPLACE_BOTH | (j == u1_states - 1)
+        mode_draw, stream = uniform(systems.streams[unit])
+        hidden_draw, stream = uniform(stream)
+        signal_draw, systems.streams[unit] = uniform(stream)
+        move = effect.first_move + _outcome(tables.move_thresholds, effect.first_move, mode_draw)
+        i = _outcome(tables.hidden_thresholds, (effect.transition * size + i) * size, hidden_draw)
+        z = _outcome(tables.signal_thresholds, (effect.sensor * size + i) * signals, signal_draw)
+        systems.mode[unit] = tables.move_modes[np.uint64(move)]
+        systems.hidden[unit], systems.signal[unit] = i, z
 
-        expected = 0.0
+        transition = window(tables.transitions, effect.transition * size * padded, (size, padded))
+        likelihood = window(tables.likelihoods, (effect.sensor * signals + z) * padded, (padded,))
+        for at in range(0, padded, LANES):
+            set_multiple(predicted, at, transition, at, beliefs[unit, 0])
+            for k in range(1, size):
+                add_multiple(predicted, at, transition, k * padded + at, beliefs[unit, k])
+            set_multiple(weights, at, likelihood, at, 1.0)
+            multiply(weights, at, predicted, at, 0.0)
+        chance = weights[0]
+        for k in range(1, size):
+            chance += weights[k]
+        if chance > 0.0:
+            for at in range(0, padded, LANES):
+                set_quotient(predicted, at, weights, at, chance)
         for k in range(size):
-            expected += beliefs[unit, k] * u2_costs[k, 0]
-        actual = _entry(u2_costs, i, 0, small)
-        running = _entry(u1_costs, j, 0, small) + (actual if realized else expected)
-        costs[unit] = sign * (running + _entry(action_costs, action, 0, small))
-
-        worn = _outcome(u1_thresholds, j, u1_draw, small)
-        u1[unit] = 0 if action & REPLACE_U1 else worn
-
-        kept = not action & REPLACE_U2
-        # A small model works out U2's period even if it is replaced, so as not to branch.
-        if kept or small:
-            i = _outcome(u2_thresholds, j * size + i, u2_draw, small)
-            z = _outcome(signal_thresholds, i, signal_draw, small)
-            # These begin at this system's `j` and `z`, so the filter is given 0 for both.
-            own_wear = window(wear, j * size * size, (1, size, size))
-            own_signal = window(signal, z, (size, signals))
-            if small:
-                own_wear, own_signal = on_stack(4, (1, 2, 2)), on_stack(4, (2, 2))
-                for cell in range(4):
-                    own_wear[0, cell >> 1, cell & 1] = _entry(wear, j, cell, True)
-                for k in range(2):
-                    quiet, loud = signal[k, 0], signal[k, 1]
-                    own_signal[k, 0] = loud if z else quiet
-            predict(size, beliefs, unit, own_wear, 0, updated, 0)
-            condition(size, updated, 0, own_signal, 0, updated, 0)
-        u2[unit], signals_read[unit] = (i, z) if kept else (0, NO_SIGNAL)
-        for k in range(size):
-            chance, when_new = updated[0, k], 1.0 if k == 0 else 0.0
-            beliefs[unit, k] = chance if kept else when_new
+            beliefs[unit, k] = predicted[k]
     return True
 
 
 @inlined
-def _observe(fixed: int, state: State, mode: int, zeros: Floats) -> None:
-    tables, u1, u2, signals_read, _, beliefs = state
-    count = len(u1)
-    u1_states, size = (int(tables[0]), int(tables[1])) if fixed == GENERAL else (fixed, 2)
-    if mode == BELIEF:
-        beliefs = window(beliefs, 0, (count, size))
-        rows = window(zeros, 0, (count, size + u1_states))
+def _observe(
+    constant: int, systems: Systems, kind: int, slots: Ints, width: int, zeros: Floats
+) -> None:
+    count, size = len(systems.mode), constant or systems.belief.shape[1]
+    rows, beliefs = window(zeros, 0, (count, width)), window(systems.belief, 0, (count, size))
+    if kind == BELIEF:
         for unit in range(count):
             for k in range(size):
                 rows[unit, k] = beliefs[unit, k]
-            rows[unit, np.uint64(size + u1[unit])] = 1.0
     else:
-        shown, slots = (signals_read, int(tables[2]) + 1) if mode == RAW else (u2, size)
-        rows = window(zeros, 0, (count, slots + u1_states))
+        shown = systems.signal if kind == RAW else systems.hidden
         for unit in range(count):
-            rows[unit, np.uint64(slots - 1 if shown[unit] == NO_SIGNAL else shown[unit])] = 1.0
-            rows[unit, np.uint64(slots + u1[unit])] = 1.0
+            rows[unit, np.uint64(shown[unit])] = 1.0
+    for part in range(len(slots)):
+        for unit in range(count):
+            rows[unit, np.uint64(slots[part, np.uint64(systems.mode[unit])])] = 1.0
 
 
 @functools.cache
-def advancer(fixed: int) -> Callable[..., bool]:
+def advancer(constant: int) -> Callable[..., bool]:
     """A kernel that advances every system; on a bad action it moves none, and returns false."""
 
-    def advance(state: State, actions: Ints, realized: bool, sign: float, costs: Floats) -> bool:
-        return _advance(fixed, state, actions, realized, sign, costs)
+    def advance(
+        tables: StepTables,
+        systems: Systems,
+        actions: Ints,
+        realized: bool,
+        sign: float,
+        costs: Floats,
+    ) -> bool:
+        return _advance(constant, tables, systems, actions, realized, sign, costs)
 
-    return entry_point(advance, f"({_STATE}, i8[::1], b1, f8, f8[::1])", variant=fixed, nogil=True)
+    signature = (_TABLES, _SYSTEMS, _INTS, numba.boolean, numba.float64, _FLOATS)
+    return entry_point(advance, signature, variant=constant, nogil=True)
 
 
 @functools.cache
-def observer(fixed: int) -> Callable[..., None]:
-    """A kernel that writes each system's observation over zeros, and its action mask."""
+def observer(constant: int) -> Callable[..., None]:
+    """A kernel that writes each system's observation over zeros. `slots` is `[part, mode]`."""
 
-    def observe(state: State, mode: int, zeros: Floats, masks: Ints) -> None:
-        _observe(fixed, state, mode, zeros)
-        failed, u1, rows = int(state[0][0]) - 1, state[1], window(masks, 0, (len(masks), 4))
-        for unit in range(len(u1)):
-            working = u1[unit] != failed
-            for action in range(4):
-                rows[unit, action] = working | action & REPLACE_U1
+    def observe(systems: Systems, kind: int, slots: Ints, zeros: Floats) -> None:
+        _observe(constant, systems, kind, slots, zeros.shape[1], zeros)
 
-    return entry_point(observe, f"({_STATE}, i8, f4[:, ::1], i1[:, ::1])", variant=fixed)
+    signature = (_SYSTEMS, numba.int64, _SLOTS, numba.float32[:, ::1])
+    return entry_point(observe, signature, variant=constant)
 
 
 @functools.cache
 def single_stepper() -> Callable[..., tuple[float, int]]:
-    """A kernel that advances and observes a lone system, and returns its reward and its new `j`.
+    """A kernel that advances and observes a lone system, and returns its reward and its new mode.
 
-    On a bad action nothing moves, and that `j` is -1.
+    On a bad action nothing moves, and that mode is -1.
     """
 
     def step(
-        state: State, realized: bool, mode: int, action: int, zeros: Floats
+        tables: StepTables,
+        systems: Systems,
+        kind: int,
+        slots: Ints,
+        realized: bool,
+        action: int,
+        zeros: Floats,
     ) -> tuple[float, int]:
         reward = on_stack(1, (1,))
-        if not _advance(GENERAL, state, (action,), realized, -1.0, reward):
+        if not _advance(ANY_SIZE, tables, systems, (action,), realized, -1.0, reward):
             return 0.0, -1
-        _observe(GENERAL, state, mode, zeros)
-        return reward[0], state[1][0]
+        _observe(ANY_SIZE, systems, kind, slots, len(zeros), zeros)
+        return reward[0], systems.mode[0]
 
-    return entry_point(step, f"({_STATE}, b1, i8, i8, f4[::1])")
+    number = numba.int64
+    signature = (_TABLES, _SYSTEMS, number, _SLOTS, numba.boolean, number, numba.float32[::1])
+    return entry_point(step, signature)
 
 
 @called
-def draw_hidden(u2: Ints, streams: Ints, units: Ints, table: Floats) -> None:
-    """Draw U2's state for each of `units`, from its row of thresholds."""
-    for row in range(len(units)):
-        number, streams[units[row]] = uniform(streams[units[row]])
-        u2[units[row]] = _outcome(table, row, number, False)
+def draw_hidden(systems: Systems, units: Ints, thresholds: Floats) -> None:
+    """Draw the hidden state of each of `units`, from its row of thresholds."""
+    for row, unit in enumerate(units):
+        number, systems.streams[unit] = uniform(systems.streams[unit])
+        systems.hidden[unit] = _outcome(thresholds, row * systems.belief.shape[1], number)

@@ -23,7 +23,10 @@ NAMES = {
     "Shaft": "shaft",
     "Gearbox": "gearbox",
     "Turbine": "turbine",
+    "Offshore": "offshore",
+    "X4": "base-x4",
 }
+SLOW_NAMES = {f"X{k}": f"base-x{k}" for k in (16, 64, 256)}
 MODES = ("belief", "raw", "state")
 ACTIONS = np.random.default_rng(0).choice(4, size=60, p=[0.7, 0.1, 0.1, 0.1])
 
@@ -43,10 +46,10 @@ def alike(first, second):
 
 
 @pytest.mark.parametrize("raw", ["", "Raw"])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", NAMES | SLOW_NAMES)
 def test_each_id_has_its_model_and_mode(name, raw):
     env = gymnasium.make(f"twocomp_env:TwoComp{name}{raw}-v0")
-    assert env.unwrapped.model == load_model(NAMES[name])
+    assert env.unwrapped.model == load_model((NAMES | SLOW_NAMES)[name])
     assert env.unwrapped.observation_mode == ("raw" if raw else "belief")
     check_env(env.unwrapped, skip_render_check=True)
 

@@ -1,4 +1,3 @@
-import gc
 import itertools
 
 import numpy as np
@@ -6,48 +5,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.plain_rules import some_momdp, splitmix
 from tests.random_models import models, random_model
 from twocomp_env import load_model, update_belief
-from twocomp_env._simulation import step as _step
 from twocomp_env._simulation.random import thresholds
 from twocomp_env._simulation.simulator import Simulator
-
-
-def splitmix(state):
-    while True:
-        state = (state + 0x9E3779B97F4A7C15) % 2**64
-        bits = (state ^ state >> 30) * 0xBF58476D1CE4E5B9 % 2**64
-        bits = (bits ^ bits >> 27) * 0x94D049BB133111EB % 2**64
-        yield bits ^ bits >> 31
-
-
-def plain_history(model, stream, actions):
-    """The rules of one period, in plain Python."""
-    numbers = (bits >> 11 for bits in splitmix(int(stream)))
-
-    def draw(chances):
-        return int(np.searchsorted(np.cumsum(chances), next(numbers) / 2**53, side="right"))
-
-    new = np.eye(model.u2_states)[0]
-    j, i, belief = 0, 0, new
-    for action in actions:
-        replace_u1, replace_u2 = action in (1, 3) or j == model.u1_states - 1, action in (2, 3)
-        cost = model.u1_operating_cost[j] + belief @ model.u2_operating_cost
-        cost += model.setup_cost * (replace_u1 or replace_u2)
-        cost += model.u1_replacement_cost * replace_u1 + model.u2_replacement_cost * replace_u2
-        worn, i = draw(model.u1_transition[j]), draw(model.u2_transition[j, i])
-        z = draw(model.signal[i])
-        belief = belief @ model.u2_transition[j] * model.signal[:, z]
-        i, z, belief = (0, -1, new) if replace_u2 else (i, z, belief / belief.sum())
-        j = 0 if replace_u1 else worn
-        yield [cost, j, i, z, *belief]
 
 
 def history(simulator, actions, **options):
     rows = []
     for taken in actions:
         costs = simulator.step(taken, **options)
-        state = (costs, simulator.u1, simulator.u2, simulator.signal, simulator.belief)
+        state = (costs, simulator.mode, simulator.hidden, simulator.signal, simulator.belief)
         rows.append(np.column_stack(state))
     return np.array(rows)
 
@@ -58,16 +27,6 @@ def some_actions(*shape):
 
 def test_the_reference_generator_gives_splitmix64s_known_numbers():
     assert list(itertools.islice(splitmix(0), 2)) == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4]
-
-
-@given(models(), st.integers(0, 2**70))
-def test_a_history_follows_the_rules_written_in_plain_python(model, seed):
-    simulator = Simulator(model, 3, seed=seed)
-    streams, actions = simulator.streams.copy(), some_actions(30, 3)
-    found = history(simulator, actions)
-    for unit in range(3):
-        expected = list(plain_history(model, streams[unit], actions[:, unit]))
-        np.testing.assert_allclose(found[:, unit], expected, rtol=1e-11, atol=1e-14)
 
 
 def test_a_seed_keeps_its_history():
@@ -81,33 +40,25 @@ def test_a_seed_keeps_its_history():
 
 
 @pytest.mark.parametrize("realized", [False, True])
-@pytest.mark.parametrize("model", [load_model("base"), random_model(1, u1_states=6)])
+@pytest.mark.parametrize("model", [load_model("base"), load_model("turbine"), some_momdp(0, 9, 4)])
 def test_both_compilations_agree_to_the_last_bit(model, realized):
     few, many = Simulator(model, 40, seed=5), Simulator(model, 203, seed=5)
-    assert _step.variant(model, 40) != _step.variant(model, 203)
+    assert few._constant != many._constant
     actions = some_actions(50, 203)
-    gc.collect()
     found = history(many, actions, realized=realized)
     assert np.array_equal(found[:, :40], history(few, actions[:, :40], realized=realized))
     for mode in ("belief", "raw", "state"):
-        rows, masks = many.observe_with_masks(mode)
-        assert np.array_equal(rows[:40], few.observe(mode))
-        assert np.array_equal(masks, many.action_masks())
-
-
-def test_the_largest_small_model_fits_its_copy_on_the_stack():
-    largest = max(n for n in range(1, 20) if _step.variant(random_model(0, n), 1000) == n)
-    assert len(_step.pack(random_model(0, largest))) <= _step._MAX_SMALL_TABLES
+        assert np.array_equal(many.observe(mode)[:40], few.observe(mode))
 
 
 def test_outcomes_have_the_models_joint_chances():
     model, count = random_model(4, 3, 3, 3), 200_000
     simulator = Simulator(model, count, seed=1)
     start = np.array([0.2, 0.5, 0.3])
-    simulator.restart(j=1, belief=start)
+    simulator.restart(mode=1, belief=start)
     simulator.step(np.zeros(count, dtype=int))
     seen = np.zeros((3, 3, 3))
-    np.add.at(seen, (simulator.u1, simulator.u2, simulator.signal), 1)
+    np.add.at(seen, (simulator.mode, simulator.hidden, simulator.signal), 1)
     wear = start @ model.u2_transition[1]
     expected = count * np.einsum("j,i,iz->jiz", model.u1_transition[1], wear, model.signal)
     assert ((seen - expected) ** 2 / expected).sum() < 60  # 26 degrees of freedom

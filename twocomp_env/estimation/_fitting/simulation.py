@@ -45,6 +45,7 @@ def simulate_log(
         u1[period], signal[period], action[period] = now.u1, now.signal, actions
         if progress:
             progress(period + 1, rows)
+    signal[signal == model.to_momdp().start_signal] = -1
     return Log(
         units=tuple(str(number + 1) for number in range(units)),
         offsets=np.arange(units + 1) * rows,
