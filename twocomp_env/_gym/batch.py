@@ -5,29 +5,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium import logger, spaces
+from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from twocomp_env._base import Bools, Floats, Ints, read_seed, whole_number
+from twocomp_env._base import Bools, Floats, Ints, read_seed
 from twocomp_env._gym.rendering import Episode
-from twocomp_env._gym.settings import RENDER_FPS, Settings, read_start
+from twocomp_env._gym.settings import RENDER_FPS, Settings, read_start, read_time_limit
 from twocomp_env._model import ProblemLike, check_choice
 from twocomp_env._simulation import Simulator, check_count, new_streams
 
-_MAX_STEPS = 2**62
 
-
-class TwoCompVectorEnv(Settings, VectorEnv):
-    """`num_envs` copies of `TwoCompEnv`, advanced by one compiled loop.
-
-    Args:
-        max_episode_steps: Where episodes are truncated. None or -1 means never.
-        autoreset_mode: One of Gymnasium's three `AutoresetMode`s, or its value.
-
-    The other arguments are those of `TwoCompEnv`.
-    """
+class NativeBatch(Settings, VectorEnv):
+    """Seeds, time limits and autoresets around one simulator, of systems or of fleets."""
 
     metadata = {  # noqa: RUF012
         "render_modes": ["ansi", "rgb_array"],
@@ -35,36 +26,18 @@ class TwoCompVectorEnv(Settings, VectorEnv):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
 
-    def __init__(
-        self,
-        num_envs: int = 1,
-        model: ProblemLike = "base",
-        *,
-        observation: str = "belief",
-        reward: str = "expected",
-        reveal_state: bool = False,
-        render_mode: str | None = None,
-        max_episode_steps: int | None = None,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    def _set_up(
+        self, simulator: Any, max_episode_steps: int | None, autoreset_mode: AutoresetMode | str
     ) -> None:
-        self.single_observation_space = self._configure(
-            model, observation, reward, reveal_state, render_mode
-        )
-        self.num_envs = check_count("num_envs", num_envs, self.model)
-        self.single_action_space = spaces.Discrete(self.model.to_momdp().actions)
+        self._simulator, self.num_envs = simulator, simulator.count
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.max_episode_steps = None
-        if max_episode_steps is not None and max_episode_steps != -1:
-            self.max_episode_steps = whole_number(
-                "max_episode_steps", max_episode_steps, least=1, most=_MAX_STEPS
-            )
+        self.max_episode_steps = read_time_limit(max_episode_steps)
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
 
-        self._simulator = Simulator(self.model, self.num_envs, seed=0)
         self._everyone = np.ones(self.num_envs, dtype=bool)
         self._no_one = ~self._everyone
         # Episodes end at known readings of one clock, so most steps need not look at them.
@@ -72,11 +45,14 @@ class TwoCompVectorEnv(Settings, VectorEnv):
         self._deadlines = np.zeros(self.num_envs, dtype=np.int64)
         self._next_deadline = math.inf
         self._ended: Bools | None = None
-        show_state = reveal_state or observation == "state"
-        self._episodes = [
-            Episode(self.model, show_state=show_state)
-            for _ in range(self.num_envs if render_mode else 0)
-        ]
+        rendered = self.num_envs if self.render_mode else 0
+        self._episodes = [self._new_episode() for _ in range(rendered)]
+
+    def _new_episode(self) -> Any:
+        raise NotImplementedError
+
+    def _rewards(self, actions: Any) -> Floats:
+        raise NotImplementedError
 
     def reset(
         self,
@@ -88,11 +64,12 @@ class TwoCompVectorEnv(Settings, VectorEnv):
 
         Args:
             seed: One integer seeds the whole batch, and no two seeds share a history. With a list,
-                each environment gets the history that `TwoCompEnv` has for its entry.
-            options: Those of `TwoCompEnv`, one for all or one for each; and `reset_mask`, a boolean
-                array that picks the environments to reset.
+                each environment gets the history that a single one has for its entry.
+            options: A single environment's, one for all or one for each; and `reset_mask`, a
+                boolean array that picks the environments to reset.
         """
-        mode, belief = read_start(self.model, options, batch=(self.num_envs,))
+        shape = self._simulator.streams.shape
+        mode, belief = read_start(self.model, options, batch=shape, also=("reset_mask",))
         units = self._read_mask((options or {}).get("reset_mask"))
         self._seed(seed, units)
         self._restart(units, mode=mode[units], belief=None if belief is None else belief[units])
@@ -131,17 +108,14 @@ class TwoCompVectorEnv(Settings, VectorEnv):
 
     def render(self) -> Any:
         """A tuple with a frame for each environment."""
-        if not self._episodes:
-            logger.warn("render() needs a render_mode to be passed to gymnasium.make_vec")
-            return None
-        return tuple(episode.render(self.render_mode) for episode in self._episodes)
+        return self._frames()
 
     def _advance(self, actions: Any) -> Floats:
-        rewards = self._simulator.step(actions, realized=self._charge_state, sign=-1.0)
+        rewards = self._rewards(actions)
         self._clock += 1
         if self._episodes:
             for unit, episode in enumerate(self._episodes):
-                episode.record(self._simulator, unit, int(actions[unit]), -rewards[unit])
+                episode.record(self._simulator, unit, actions[unit], -rewards[unit])
         return rewards
 
     def _advance_or_reset(self, actions: Any, ended: Bools) -> Floats:
@@ -199,16 +173,10 @@ class TwoCompVectorEnv(Settings, VectorEnv):
 
     def _look(self, units: Bools) -> tuple[Floats, dict[str, Any]]:
         """The observations and the info, whose `_key` says for which environments `key` holds."""
-        masks = self._simulator.action_masks().view(np.int8)
-        info: dict[str, Any] = {"action_mask": masks, "_action_mask": units.copy()}
-        if self._reveal_state:
-            info |= {"u2_state": self._simulator.hidden.copy(), "_u2_state": units.copy()}
+        info = self._info()
+        for key in tuple(info):
+            info[f"_{key}"] = units.copy()
         return self._simulator.observe(self._observation), info
-
-    def _branch(self, generator: np.random.Generator) -> None:
-        super()._branch(generator)
-        for unit, episode in enumerate(self._episodes):
-            episode.refresh(self._simulator, unit)
 
     def _final_info(self, units: Bools) -> dict[str, Any]:
         final_obs = np.full(self.num_envs, None, dtype=object)
@@ -221,3 +189,39 @@ class TwoCompVectorEnv(Settings, VectorEnv):
             "final_info": info,
             "_final_info": units.copy(),
         }
+
+
+class TwoCompVectorEnv(NativeBatch):
+    """`num_envs` copies of `TwoCompEnv`, advanced by one compiled loop.
+
+    Args:
+        max_episode_steps: Where episodes are truncated. None or -1 means never.
+        autoreset_mode: One of Gymnasium's three `AutoresetMode`s, or its value.
+
+    The other arguments are those of `TwoCompEnv`.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        model: ProblemLike = "base",
+        *,
+        observation: str = "belief",
+        reward: str = "expected",
+        reveal_state: bool = False,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        self.single_observation_space = self._configure(
+            model, observation, reward, reveal_state, render_mode
+        )
+        self.single_action_space = spaces.Discrete(self.model.to_momdp().actions)
+        count = check_count("num_envs", num_envs, self.model)
+        self._set_up(Simulator(self.model, count, seed=0), max_episode_steps, autoreset_mode)
+
+    def _new_episode(self) -> Episode:
+        return Episode(self.model, show_state=self._shows_state)
+
+    def _rewards(self, actions: Any) -> Floats:
+        return self._simulator.step(actions, realized=self._charge_state, sign=-1.0)

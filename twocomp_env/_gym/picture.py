@@ -15,8 +15,8 @@ from twocomp_env._gym.periods import PERIODS_SHOWN, Period
 from twocomp_env._model import REPLACE_U1, REPLACE_U2, Model, Problem, rules_of
 
 _INCHES, _DPI = (8.0, 4.8), 80
-U1_COLOUR, U2_COLOUR, _TRUTH_COLOUR = "#E69F00", "#0072B2", "#D55E00"
-INSPECTION_COLOUR, _SPARE_COLOUR, _GREY = "#009E73", "#CC79A7", "#555555"
+_U1_COLOUR, _U2_COLOUR, _SPARE_COLOUR = "#E69F00", "#0072B2", "#CC79A7"
+RED, GREEN, GREY = "#D55E00", "#009E73", "#555555"
 _MOST_ACTION_LABELS = 8
 
 
@@ -42,8 +42,8 @@ class Picture:
             self._levels, signals = np.arange(momdp.modes), momdp.signals
             labels = "mode\n(seen)", "signal", "belief in\nstate 1", "the state"
             truth, done = "true state", "action"
-        figure = Figure(figsize=_INCHES, dpi=_DPI, facecolor="white")
-        self._canvas = FigureCanvasAgg(figure)
+        self._canvas = new_canvas()
+        figure = self._canvas.figure
         heights = [3, 2, 4, 0.8 * min(len(self._rows), _MOST_ACTION_LABELS)]
         self._charts = figure.subplots(4, sharex=True, height_ratios=heights)
         figure.subplots_adjust(left=0.19, right=0.98, top=0.91, bottom=0.11, hspace=0.25)
@@ -51,16 +51,16 @@ class Picture:
         seen, signal, belief, action = self._charts
 
         _frame(seen, labels[0], self._levels.max() + 1)
-        (self._seen,) = seen.plot([], drawstyle="steps-mid", color=U1_COLOUR, linewidth=2)
+        (self._seen,) = seen.plot([], drawstyle="steps-mid", color=_U1_COLOUR, linewidth=2)
         _frame(signal, labels[1], signals)
-        (self._signal,) = signal.plot([], "o", color=_GREY, markersize=4)
+        (self._signal,) = signal.plot([], "o", color=GREY, markersize=4)
 
         # With two hidden states the belief is one number, and a line shows it best.
         self._line = self._shades = None
         if momdp.hidden_states == 2:
             _frame(belief, labels[2], 2)
             belief.set(ylim=(-0.08, 1.08), yticks=[0, 0.5, 1])
-            (self._line,) = belief.plot([], color=U2_COLOUR, linewidth=2)
+            (self._line,) = belief.plot([], color=_U2_COLOUR, linewidth=2)
         else:
             _frame(belief, f"belief over\n{labels[3]}", momdp.hidden_states)
             self._shades = belief.imshow(
@@ -68,7 +68,7 @@ class Picture:
             )
             self._shades.set_interpolation("nearest")
             belief.set_ylim(-0.5, momdp.hidden_states - 0.5)
-        (self._truth,) = belief.plot([], "_", color=_TRUTH_COLOUR, mew=2, visible=show_state)
+        (self._truth,) = belief.plot([], "_", color=RED, mew=2, visible=show_state)
         if show_state:
             figure.legend([self._truth], [truth], loc="lower right", frameon=False)
 
@@ -104,6 +104,11 @@ class Picture:
         return pixels(self._canvas)
 
 
+def new_canvas() -> FigureCanvasAgg:
+    """An empty figure of a frame's size, which needs no screen."""
+    return FigureCanvasAgg(Figure(figsize=_INCHES, dpi=_DPI, facecolor="white"))
+
+
 def pixels(canvas: FigureCanvasAgg) -> Ints:
     """Draw a figure into a fresh array of height × width × RGB bytes."""
     canvas.draw()
@@ -114,7 +119,7 @@ def _rows(problem: Problem) -> list[_Row]:
     """From the bottom up."""
     if not isinstance(problem, Model):
         actions = np.arange(problem.actions)
-        return [_Row(str(action), _GREY, actions == action) for action in actions]
+        return [_Row(str(action), GREY, actions == action) for action in actions]
     rules, rows = rules_of(problem), []
     _, access, spare = rules.states
     if problem.access:
@@ -124,12 +129,12 @@ def _rows(problem: Problem) -> list[_Row]:
         rows.append(_Row("spare in stock", "#E8C4D8", in_stock, of_actions=False))
         rows.append(_Row("ordered", _SPARE_COLOUR, rules.actions & rules.order > 0))
     if problem.inspection:
-        rows.append(_Row("inspected", INSPECTION_COLOUR, rules.actions & rules.inspect > 0))
+        rows.append(_Row("inspected", GREEN, rules.actions & rules.inspect > 0))
     done = " replaced" if rows else ""
     return [
         *rows,
-        _Row(f"U2{done}", U2_COLOUR, rules.actions & REPLACE_U2 > 0),
-        _Row(f"U1{done}", U1_COLOUR, rules.actions & REPLACE_U1 > 0),
+        _Row(f"U2{done}", _U2_COLOUR, rules.actions & REPLACE_U2 > 0),
+        _Row(f"U1{done}", _U1_COLOUR, rules.actions & REPLACE_U1 > 0),
     ]
 
 

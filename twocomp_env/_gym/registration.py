@@ -16,6 +16,7 @@ _IDS = {
     "TwoCompOffshore": "offshore",
     **{f"TwoCompX{k}": f"base-x{k}" for k in (4, 16, 64, 256)},
 }
+_FLEET_ID = "TwoCompFleet-v0"
 # 0.01%, with room for a worn system to cost 2.5 times what a new one does.
 _REMAINING_WEIGHT = 4e-5
 
@@ -50,3 +51,12 @@ def register_built_in() -> None:
         if f"{name}-v0" not in gymnasium.registry:
             register(f"{name}-v0", model)
             register(f"{name}Raw-v0", model, observation="raw")
+    if _FLEET_ID not in gymnasium.registry:
+        gymnasium.register(
+            _FLEET_ID,
+            entry_point="twocomp_env.fleet:TwoCompFleetEnv",
+            vector_entry_point="twocomp_env.fleet:TwoCompFleetVectorEnv",
+            max_episode_steps=time_limit("base"),
+            # Its warning would be wrong where an array of rewards was asked for.
+            disable_env_checker=True,
+        )

@@ -28,10 +28,10 @@ class Episode:
         self.periods.clear()
         self._append(simulator, unit, 0, None, 0.0)
 
-    def record(self, simulator: Simulator, unit: int, action: int, cost: float) -> None:
+    def record(self, simulator: Simulator, unit: int, action: Any, cost: float) -> None:
         """Note a period, with the action that really took place."""
         last = self.periods[-1]
-        action = simulator.momdp.acts_as.item(last.mode, action)
+        action = simulator.momdp.acts_as.item(last.mode, int(action))
         self._append(simulator, unit, last.number + 1, action, cost)
 
     def refresh(self, simulator: Simulator, unit: int) -> None:

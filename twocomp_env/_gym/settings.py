@@ -3,15 +3,15 @@
 import dataclasses
 import enum
 import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from gymnasium import spaces
+from gymnasium import logger, spaces
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
-from twocomp_env._base import Floats, Ints, distributions
+from twocomp_env._base import Floats, Ints, distributions, whole_number
 from twocomp_env._gym.slots import observation_blocks, observation_names
 from twocomp_env._model import (
     Model,
@@ -26,11 +26,9 @@ from twocomp_env._model import (
     observation_size,
 )
 
-if TYPE_CHECKING:
-    from twocomp_env._simulation import Simulator
-
 REWARDS = ("expected", "realized")
 RENDER_FPS = 4
+_MAX_STEPS = 2**62
 
 
 class Settings:
@@ -39,7 +37,9 @@ class Settings:
     metadata: dict[str, Any]
     np_random: Any
     _spec: EnvSpec | None = None
-    _simulator: "Simulator"
+    # A simulator of systems or of fleets, and a record of each of them if they are rendered.
+    _simulator: Any
+    _episodes: Sequence[Any] = ()
     # The generator that the simulator's random numbers were last drawn from.
     _seeded_by: np.random.Generator | None = None
 
@@ -83,6 +83,25 @@ class Settings:
         self._follow_generator()
         if self._observation != "state":
             self._simulator.redraw_hidden()
+        for unit, episode in enumerate(self._episodes):
+            episode.refresh(self._simulator, unit)
+
+    def _info(self) -> dict[str, Any]:
+        """Fresh arrays with a row for each of the simulator's systems or fleets."""
+        info = {"action_mask": self._simulator.action_masks().view(np.int8)}
+        if self._reveal_state:
+            info["u2_state"] = self._simulator.hidden.copy()
+        return info
+
+    def _frames(self) -> tuple[Any, ...] | None:
+        if not self._episodes:
+            logger.warn("render() needs a render_mode to be passed when the environment is made")
+            return None
+        return tuple(episode.render(self.render_mode) for episode in self._episodes)
+
+    @property
+    def _shows_state(self) -> bool:
+        return self._reveal_state or self._observation == "state"
 
     @property
     def model(self) -> Problem:
@@ -127,17 +146,31 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def read_time_limit(steps: Any) -> int | None:
+    """`max_episode_steps`, which None and -1 turn off."""
+    if steps is None or steps == -1:
+        return None
+    return whole_number("max_episode_steps", steps, least=1, most=_MAX_STEPS)
+
+
 def read_start(
-    model: Problem, options: Mapping[str, Any] | None, *, batch: tuple[int, ...] = ()
+    model: Problem,
+    options: Mapping[str, Any] | None,
+    *,
+    batch: tuple[int, ...] = (),
+    also: tuple[str, ...] = (),
 ) -> tuple[Ints, Floats | None]:
-    """The mode and belief that reset's options ask for, one for each of the batch."""
+    """The mode and belief that reset's options ask for, one for each of the batch.
+
+    The keys in `also` are left to the caller.
+    """
     if options is None:
         return np.zeros(batch, dtype=np.int64), None
     if not isinstance(options, Mapping):
         raise ValueError(f"options is {options!r}, expected a dict")
     factors, size = mode_factors(model), model.to_momdp().hidden_states
     for key in options:
-        check_choice("an option", key, (*factors, "belief", *(["reset_mask"] if batch else [])))
+        check_choice("an option", key, (*factors, "belief", *also))
     parts = {key: options[key] for key in factors if key in options}
     for key, value in parts.items():
         _spread(key, np.asarray(value), (), batch)
@@ -149,7 +182,8 @@ def read_start(
 
 
 def _spread(name: str, array: Any, one: tuple[int, ...], batch: tuple[int, ...]) -> Any:
-    if array.shape not in (one, batch + one):
-        expected = f"{one} or {batch + one}" if batch else one
+    shapes = [batch[first:] + one for first in range(len(batch), -1, -1)]
+    if array.shape not in shapes:
+        expected = " or ".join(map(str, shapes))
         raise ValueError(f"{name} has shape {array.shape}, expected {expected}")
     return np.broadcast_to(array, batch + one)

@@ -83,7 +83,7 @@ class TwoCompEnv(Settings, gymnasium.Env):
         self._masks = list(self._simulator.momdp.allowed.astype(np.int8))
         self._episode: Episode | None = None
         if render_mode is not None:
-            self._episode = Episode(self.model, show_state=reveal_state or observation == "state")
+            self._episode = Episode(self.model, show_state=self._shows_state)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

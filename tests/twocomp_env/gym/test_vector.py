@@ -9,6 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers.vector import RecordEpisodeStatistics
 
+from tests.same_results import assert_same
 from twocomp_env import TwoCompVectorEnv, load_model
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -24,24 +25,6 @@ def started(**arguments):
 
 def rewards(envs):
     return np.array([envs.step(actions)[1] for actions in ACTIONS])
-
-
-def assert_same_info(ours, theirs):
-    assert ours.keys() == theirs.keys()
-    for key in (key for key in ours if not key.startswith("_")):
-        holds = ours[f"_{key}"]
-        assert np.array_equal(holds, theirs[f"_{key}"])
-        if isinstance(ours[key], dict):
-            assert_same_info(ours[key], theirs[key])
-        else:
-            assert ours[key].dtype == theirs[key].dtype
-            assert np.array_equal(np.stack(ours[key][holds]), np.stack(theirs[key][holds]))
-
-
-def assert_same(ours, theirs):
-    for mine, other in zip(ours[:-1], theirs[:-1], strict=True):
-        np.testing.assert_array_equal(mine, other, strict=True)
-    assert_same_info(ours[-1], theirs[-1])
 
 
 @pytest.mark.parametrize("limit", [1, 4])
