@@ -1,14 +1,20 @@
 """What a policy costs: adapting agents, the control variate, sampling and the cost split."""
 
+from solvers._scoring.adapting import Actor
 from solvers._scoring.breakdown import CostBreakdown, cost_breakdown
 from solvers._scoring.control import control_for
 from solvers._scoring.filtering import FilteringAgent
-from solvers._scoring.sampling import MAX_DISCOUNT, schedule
-from solvers._scoring.scoring import Score, check_fit, score
+from solvers._scoring.precision import DERAILMENT, SLIP, sample_cost
+from solvers._scoring.result import Score
+from solvers._scoring.sampling import MAX_DISCOUNT, discounted_sums, episodes_within, schedule
+from solvers._scoring.scoring import check_fit, score
 from solvers._scoring.visits import Departures, find_departures, survey_policy, typical_regions
 
 __all__ = [
+    "DERAILMENT",
     "MAX_DISCOUNT",
+    "SLIP",
+    "Actor",
     "CostBreakdown",
     "Departures",
     "FilteringAgent",
@@ -16,7 +22,10 @@ __all__ = [
     "check_fit",
     "control_for",
     "cost_breakdown",
+    "discounted_sums",
+    "episodes_within",
     "find_departures",
+    "sample_cost",
     "schedule",
     "score",
     "survey_policy",

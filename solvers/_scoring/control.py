@@ -4,15 +4,16 @@ Any policy's cost is `V(start)` plus its expected discounted regret, whatever `V
 sum telescopes. So `V` need only be near the optimal value, and is made quick to evaluate instead.
 """
 
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from solvers._pbvi import FullyObservedSolution
 from solvers._solution import (
     AlphaVectors,
-    Problem,
     Solution,
     cheapest_vectors,
     envelope_values,
@@ -20,114 +21,162 @@ from solvers._solution import (
     look_ahead,
     observed_backup,
     problem_of,
-    start_cost,
 )
 from twocomp_env._base import Floats, Ints, kernel
-from twocomp_env._simulation import Simulator, condition, predict, rollout
+from twocomp_env._simulation import Simulator
 
-_KNOTS = 2049
-_PLANS_KEPT = 32
-_SAMPLE_EPISODES, _SAMPLE_PERIODS = 96, 64
+_KNOTS, _KNOTS_IN_ALL, _LINES = 2049, 4_000_000, 256
+_VECTORS_KEPT = 32
+_SAMPLE_EPISODES, _SNAPSHOTS, _LONGEST_STRIDE = 96, 64, 64
+_BELIEFS_A_MODE, _BELIEFS_IN_ALL = 600, 20_000
 
 
 @dataclass(frozen=True)
 class Control:
-    """`V` for a new system, the regret of each system's action, and the arithmetic it takes."""
+    """`V` at the start, the regret of each system's action, and the arithmetic it takes."""
 
     start: float
     regret: Callable[[Simulator, Ints], Floats]
     operations: int
 
 
+_made: weakref.WeakKeyDictionary[Solution, Control] = weakref.WeakKeyDictionary()
+
+
 def control_for(solution: Solution | FullyObservedSolution) -> Control:
-    """A control variate made from a solution."""
-    model = solution.model
-    problem = problem_of(model)
+    """A control variate made from a solution. Its actions must be those really taken."""
     if isinstance(solution, FullyObservedSolution):
-        values = solution.values
-        table = observed_backup(problem, values) - values[..., None]
-        return Control(values[0, 0], lambda now, actions: table[now.u1, now.u2, actions], 1)
-
-    if model.u2_states == 2:
-        knots = _knot_values(solution._vectors)
-        future = problem.u1_next @ knots
-        return Control(
-            knots[0, 0],
-            lambda now, actions: _knot_regret(problem, knots, future, now.belief, now.u1, actions),
-            50 * model.signals,
-        )
-
-    plans = _few_plans(solution)
-
-    def regret(now: Simulator, actions: Ints) -> Floats:
-        backed_up = look_ahead(problem, plans, now.belief, now.u1, actions)
-        return backed_up - envelope_values(plans, now.belief, now.u1)
-
-    successors = model.signals * np.count_nonzero(problem.u1_next, axis=1).max()
-    return Control(start_cost(plans), regret, int(successors) * (4 + model.u2_states) * _PLANS_KEPT)
+        return _by_states(solution)
+    if solution not in _made:
+        two_states = solution.model.to_momdp().hidden_states == 2
+        _made[solution] = _by_knots(solution) if two_states else _by_vectors(solution)
+    return _made[solution]
 
 
-def _knot_values(plans: AlphaVectors) -> Floats:
-    """`[j, knot]`: the value at evenly spaced beliefs. `V` runs straight between them."""
-    u1_states = len(plans.offsets) - 1
-    failed = np.linspace(0, 1, _KNOTS)
-    knots = np.empty((u1_states, _KNOTS))
-    for j in range(u1_states):
-        lines = plans.costs[:, plans.offsets[j] : plans.offsets[j + 1]]
-        lines = lines[:, np.linspace(0, lines.shape[1] - 1, min(lines.shape[1], 256)).astype(int)]
-        knots[j] = (np.column_stack([1 - failed, failed]) @ lines).min(axis=1)
-    return knots
+def _by_states(solution: FullyObservedSolution) -> Control:
+    values = solution.values
+    table = observed_backup(problem_of(solution.model), values) - values[..., None]
+    start = float(values[0] @ solution.model.to_momdp().start_belief)
+    return Control(start, lambda now, actions: table[now.mode, now.hidden, actions], 1)
+
+
+def _by_knots(solution: Solution) -> Control:
+    """For two hidden states: `V` runs straight between its values at evenly spaced beliefs."""
+    momdp, vectors = solution.model.to_momdp(), solution._vectors
+    tables = momdp.tables
+    moves = csr_array(
+        (tables.move_chances, tables.move_modes, tables.move_starts),
+        shape=(len(tables.move_starts) - 1, momdp.modes),
+    )
+    second = np.linspace(0, 1, int(np.clip(_KNOTS_IN_ALL // sum(moves.shape), 33, _KNOTS)))
+    knots = np.empty((momdp.modes, len(second)))
+    for mode in range(momdp.modes):
+        lines = vectors.costs[:, vectors.offsets[mode] : vectors.offsets[mode + 1]]
+        lines = lines[:, np.linspace(0, lines.shape[1] - 1, min(lines.shape[1], _LINES), dtype=int)]
+        knots[mode] = (np.column_stack([1 - second, second]) @ lines).min(axis=1)
+    arrays = (
+        np.stack([tables.move_of, tables.transition_of, tables.sensor_of], axis=-1),
+        tables.cost,
+        tables.transitions,
+        tables.sensors,
+        knots,
+        momdp.discount * (moves @ knots),
+    )
+    return Control(
+        float(np.interp(momdp.start_belief[1], second, knots[0])),
+        lambda now, actions: _knot_regret(*arrays, now.belief, now.mode, actions),
+        50 * _most_signals(tables.sensors),
+    )
 
 
 @kernel(nogil=True, error_model="numpy")
 def _knot_regret(
-    problem: Problem, knots: Floats, future: Floats, beliefs: Floats, states: Ints, actions: Ints
+    rows: Ints,
+    cost: Floats,
+    transitions: Floats,
+    sensors: Floats,
+    knots: Floats,
+    after_move: Floats,
+    beliefs: Floats,
+    modes: Ints,
+    actions: Ints,
 ) -> Floats:
-    _, wear, signal, fixed_cost, u2_cost, discount = problem
-    regrets, work = np.empty(len(states)), np.empty((2, 2))
-    for row in range(len(states)):
-        j, action = states[row], actions[row]
-        u1_row = len(future) - 1 if action & 1 else j
-        expected = 0.0
-        predict(2, beliefs, row, wear, j, work, 0)
-        for z in range(signal.shape[1]):
-            chance = condition(2, work, 0, signal, z, work, 1)
-            expected += chance * _between_knots(future, u1_row, work[1, 1])
-        expected = future[u1_row, 0] if action & 2 else expected
-        cost = fixed_cost[j, action] + beliefs[row, 0] * u2_cost[0] + beliefs[row, 1] * u2_cost[1]
-        regrets[row] = cost + discount * expected - _between_knots(knots, j, beliefs[row, 1])
+    regrets = np.empty(len(modes))
+    for row in range(len(modes)):
+        m, a, first, second = modes[row], actions[row], beliefs[row, 0], beliefs[row, 1]
+        move, t, s = rows[m, a, 0], rows[m, a, 1], rows[m, a, 2]
+        regret = first * cost[m, a, 0] + second * cost[m, a, 1] - _between_knots(knots, m, second)
+        next_first = first * transitions[t, 0, 0] + second * transitions[t, 1, 0]
+        next_second = first * transitions[t, 0, 1] + second * transitions[t, 1, 1]
+        for z in range(sensors.shape[2]):
+            joint = next_second * sensors[s, 1, z]
+            chance = next_first * sensors[s, 0, z] + joint
+            if chance > 0.0:
+                regret += chance * _between_knots(after_move, move, joint / chance)
+        regrets[row] = regret
     return regrets
 
 
 @kernel(inline="always")
-def _between_knots(knots: Floats, row: int, failed: float) -> float:
-    position = failed * (_KNOTS - 1)
-    knot = min(int(position), _KNOTS - 2)
+def _between_knots(knots: Floats, row: int, second: float) -> float:
+    position = second * (knots.shape[1] - 1)
+    knot = min(int(position), knots.shape[1] - 2)
     return knots[row, knot] + (position - knot) * (knots[row, knot + 1] - knots[row, knot])
 
 
-def _few_plans(solution: Solution) -> AlphaVectors:
-    """For each `j`, the few plans that best cover the beliefs a hesitant optimal policy meets."""
-    model, plans = solution.model, solution._vectors
-    rng = np.random.default_rng(0)
+def _by_vectors(solution: Solution) -> Control:
+    """`V` is the least of a few alpha vectors."""
+    momdp, problem = solution.model.to_momdp(), problem_of(solution.model)
+    vectors = _few_vectors(solution)
 
-    def hesitant(observations: Floats) -> Ints:
-        return solution.policy(observations) * (rng.random(len(observations)) < 0.6)
+    def regret(now: Simulator, actions: Ints) -> Floats:
+        backed_up = look_ahead(problem, vectors, now.belief, now.mode, actions)
+        return backed_up - envelope_values(vectors, now.belief, now.mode)
 
-    steps = rollout(hesitant, model, "belief", _SAMPLE_EPISODES, _SAMPLE_PERIODS, 0)
-    met = [(now.belief.copy(), now.u1.copy()) for now, _ in steps]
-    beliefs, states = (np.concatenate(arrays) for arrays in zip(*met, strict=True))
+    start = float((momdp.start_belief @ vectors.costs[:, : vectors.offsets[1]]).min())
+    successors = _most_signals(momdp.tables.sensors) * np.diff(momdp.tables.move_starts).max()
+    return Control(start, regret, int(successors) * (4 + momdp.hidden_states) * _VECTORS_KEPT)
+
+
+def _most_signals(sensors: Floats) -> int:
+    return int(sensors.any(axis=1).sum(axis=1).max())
+
+
+def _few_vectors(solution: Solution) -> AlphaVectors:
+    """For each mode, the few alpha vectors that best cover the beliefs that agents meet."""
+    momdp, vectors, rng = solution.model.to_momdp(), solution._vectors, np.random.default_rng(0)
+    beliefs, modes = _beliefs_met(solution, rng)
+    size = int(np.clip(_BELIEFS_IN_ALL // momdp.modes, 2 * _VECTORS_KEPT, _BELIEFS_A_MODE))
     kept: list[int] = []
-    for j in range(model.u1_states):
-        # Beliefs met at other states of U1 stand in where this one is rare.
-        nearest = np.argsort(np.abs(states - j) + rng.random(len(states)))[:600]
-        sample = np.vstack([np.eye(model.u2_states), beliefs[nearest]])
-        candidates = np.unique(cheapest_vectors(plans, sample, np.full(len(sample), j)))
-        costs = sample @ plans.costs[:, candidates]
+    for mode in range(momdp.modes):
+        # Beliefs met in neighbouring modes stand in where this one is rare.
+        nearest = np.argpartition(np.abs(modes - mode) + rng.random(len(modes)), size)[:size]
+        sample = np.vstack([np.eye(momdp.hidden_states), beliefs[nearest]])
+        candidates = np.unique(cheapest_vectors(vectors, sample, np.full(len(sample), mode)))
+        if len(candidates) <= _VECTORS_KEPT:
+            kept.extend(candidates)
+            continue
+        costs = sample @ vectors.costs[:, candidates]
         least = np.full(len(sample), np.inf)
-        for _ in range(min(_PLANS_KEPT, len(candidates))):
+        for _ in range(_VECTORS_KEPT):
             best = np.minimum(costs, least[:, None]).sum(axis=0).argmin()
             least = np.minimum(least, costs[:, best])
             kept.append(candidates[best])
-    states = np.searchsorted(plans.offsets, kept, side="right") - 1
-    return gather_vectors(plans.costs.T[kept], plans.actions[kept], states, model.u1_states)
+    owners = np.searchsorted(vectors.offsets, kept, side="right") - 1
+    return gather_vectors(vectors.costs.T[kept], vectors.actions[kept], owners, momdp.modes)
+
+
+def _beliefs_met(solution: Solution, rng: np.random.Generator) -> tuple[Floats, Ints]:
+    """Beliefs and modes under an optimal policy that, in spells, takes the cheapest action."""
+    momdp, vectors = solution.model.to_momdp(), solution._vectors
+    cheapest = momdp.cost.sum(axis=2).argmin(axis=1)
+    stride = int(np.clip(2 / (1 - momdp.discount) / _SNAPSHOTS, 1, _LONGEST_STRIDE))
+    systems, beliefs, modes = Simulator(momdp, _SAMPLE_EPISODES, seed=0), [], []
+    for _ in range(_SNAPSHOTS):
+        beliefs.append(systems.belief.copy())
+        modes.append(systems.mode.copy())
+        hesitating = rng.random(systems.count) < 0.4
+        for _ in range(stride):
+            best = vectors.actions[cheapest_vectors(vectors, systems.belief, systems.mode)]
+            systems.step(np.where(hesitating, cheapest[systems.mode], best))
+    return np.concatenate(beliefs), np.concatenate(modes)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._solution import allowed_actions, split_observations
-from twocomp_env import ModelLike, load_model, update_belief
-from twocomp_env._base import Floats
+from twocomp_env import load_problem, update_belief
+from twocomp_env._base import Floats, Ints
+from twocomp_env._model import ProblemLike, mode_factors
 
 
 class FilteringAgent:
@@ -19,14 +20,14 @@ class FilteringAgent:
 
     Args:
         policy: A function from a batch of belief observations to actions.
-        model: What the agent believes. It needs the true system's U1 states and signals.
+        model: What the agent believes. It needs the true system's modes, actions and signals.
     """
 
     observation = "raw"
 
-    def __init__(self, policy: Callable[[Floats], ArrayLike], model: ModelLike) -> None:
+    def __init__(self, policy: Callable[[Floats], ArrayLike], model: ProblemLike) -> None:
         self.policy = policy
-        self.model = load_model(model)
+        self.model = load_problem(model)
 
     def predict(
         self,
@@ -36,17 +37,33 @@ class FilteringAgent:
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
         """The actions, and the state to pass to the next call."""
-        model = self.model
-        slots, j = split_observations(model, self.observation, observation)
-        signals = slots.argmax(axis=1)
-        # An episode's first observation says that U2 is new, so `episode_start` adds nothing.
-        new = signals == model.signals
-        if state is None:
-            state = np.eye(model.u2_states)[np.zeros_like(j)], np.zeros_like(j)
-        beliefs = update_belief(model, state[0], state[1], np.where(new, -1, signals))
-        beliefs[new] = np.eye(model.u2_states)[0]
-        filtered = np.zeros((len(j), model.u2_states + model.u1_states), np.float32)
-        filtered[:, : model.u2_states] = beliefs
-        filtered[np.arange(len(j)), model.u2_states + j] = 1.0
-        actions = np.asarray(self.policy(filtered))
-        return allowed_actions(model, actions, j, observation), (beliefs, j)
+        slots, modes = split_observations(self.model, self.observation, observation)
+        start = self.model.to_momdp().start_belief
+        beliefs = np.tile(start, (len(modes), 1))
+        if state is not None:
+            beliefs = self._updated(*state, slots.argmax(axis=1))
+            if episode_start is not None:
+                beliefs[np.broadcast_to(episode_start, len(modes)).astype(bool)] = start
+        rest = np.atleast_2d(observation)[:, slots.shape[1] :]
+        chosen = self.policy(np.concatenate([beliefs, rest], axis=1, dtype=np.float32))
+        actions = allowed_actions(self.model, np.asarray(chosen), modes, observation)
+        return actions, (beliefs, modes, np.atleast_1d(actions))
+
+    def _updated(self, beliefs: Floats, modes: Ints, actions: Ints, signals: Ints) -> Floats:
+        momdp = self.model.to_momdp()
+        # One more column, for a start that has a slot of its own.
+        given = np.pad(momdp.tables.sensors.any(axis=1), ((0, 0), (0, 1)))
+        possible = given[momdp.tables.sensor_of[modes, actions], signals]
+        factors = mode_factors(self.model)
+        first, *others = np.unravel_index(modes, tuple(factors.values()))
+        updated = update_belief(
+            self.model,
+            beliefs,
+            first,
+            np.where(possible, signals, -1),
+            action=actions,
+            **dict(zip(list(factors)[1:], others, strict=True)),
+        )
+        # The start's signal, where the action cannot have caused it, begins an episode.
+        updated[~possible & (signals == momdp.start_signal)] = momdp.start_belief
+        return updated

@@ -2,7 +2,7 @@
 
 from twocomp_env._simulation.belief import update_belief
 from twocomp_env._simulation.filter import condition, predict
-from twocomp_env._simulation.random import new_streams
+from twocomp_env._simulation.random import new_streams, uniform
 from twocomp_env._simulation.rollouts import observation_mode, rollout
 from twocomp_env._simulation.simulator import MAX_SYSTEMS, Simulator, check_count, most_systems
 
@@ -16,5 +16,6 @@ __all__ = [
     "observation_mode",
     "predict",
     "rollout",
+    "uniform",
     "update_belief",
 ]

@@ -1,4 +1,4 @@
-"""Running any agent on many systems at once."""
+"""Running an agent on many systems at once."""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from twocomp_env._base import Ints, indices
-from twocomp_env._model import ACTION_NAMES, Model, check_mode
+from twocomp_env._model import Problem, check_mode
 from twocomp_env._simulation.random import Seed
 from twocomp_env._simulation.simulator import Simulator
 
@@ -24,18 +24,22 @@ def observation_mode(agent: Any, asked: str | None) -> str:
 
 def rollout(
     agent: Any,
-    model: Model,
+    model: Problem,
     observation: str,
     episodes: int,
     steps: int,
     seed: Seed,
     deterministic: bool = True,
 ) -> Iterator[tuple[Simulator, Ints]]:
-    """Yield the systems and the actions about to be taken, with a failed U1's already replaced."""
+    """Yield the systems, and the actions that they are really about to take.
+
+    The agent is a function of a batch of observations, or has Stable-Baselines3's `predict`.
+    """
     simulator = Simulator(model, episodes, seed=seed)
     act = _actor(agent, simulator, observation, deterministic)
+    acts_as = simulator.momdp.acts_as
     for _ in range(steps):
-        actions = _checked(act(), episodes) | (simulator.u1 == model.u1_states - 1)
+        actions = acts_as[simulator.mode, _checked(act(), episodes, acts_as.shape[1])]
         yield simulator, actions
         simulator.step(actions)
 
@@ -71,7 +75,7 @@ def _actor(agent: Any, simulator: Simulator, mode: str, deterministic: bool) -> 
     return predict
 
 
-def _checked(answer: Any, count: int) -> Ints:
+def _checked(answer: Any, count: int, choices: int) -> Ints:
     if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]):
         raise ValueError(
             "the agent returned a pair; pass the object that has predict, not the method"
@@ -82,6 +86,6 @@ def _checked(answer: Any, count: int) -> Ints:
             f"the agent returned shape {actions.shape} for {count} observations, "
             f"expected ({count},): one action for each row"
         )
-    if actions.dtype.kind == "f" and np.isin(actions, range(len(ACTION_NAMES))).all():
+    if actions.dtype.kind == "f" and np.isin(actions, range(choices)).all():
         actions = actions.astype(np.int64)  # As from np.zeros or np.where; the meaning is clear.
-    return indices("the agent's actions", actions.reshape(count), below=len(ACTION_NAMES))
+    return indices("the agent's actions", actions.reshape(count), below=choices)

@@ -119,7 +119,7 @@ def test_the_interval_covers_the_distance_between_the_bounds():
 @pytest.mark.parametrize(
     ("agent", "options", "message"),
     [
-        (lambda rows: 0, {}, "one action for each row"),
+        (lambda rows: np.zeros((len(rows), 2)), {}, "one action for each row"),
         (lambda rows: np.full(len(rows), 4), {}, "from 0 to 3"),
         (lambda rows: np.full(len(rows), 0.5), {}, "float"),
         (lambda rows: (np.zeros(len(rows), int), None), {}, "not the method"),

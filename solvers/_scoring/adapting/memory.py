@@ -1,0 +1,97 @@
+"""Finding memory that an agent does not declare, which would leak from episode to episode.
+
+The agent plays each episode twice in one batch, and is later shown the same observations in another
+order. Without a memory, even if it acts at random, it disagrees with itself as often in both.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from solvers._scoring.adapting.answers import count_rows, each_array, rows_of
+
+Act = Callable[[Any, Any], Any]
+Play = Callable[[Act, int, int], Any]
+# A period's observations and masks, the actions taken, and those of the twins.
+Period = tuple[Any, Any, Any, Any]
+
+# Twice this is no likely width of an observation, so an answer's axes cannot be mistaken.
+EPISODES = 61
+_PERIODS = (32, 2048)
+# In standard deviations. An agent without memory passes it a few times in a million.
+_CERTAIN = 4.5
+# The autocorrelation of a clock's answers is near 1 at its period, and that of dice near 0.
+_CLOCKLIKE, _FEWEST_TICKS = 0.75, 8
+
+
+def in_twins(act: Act, periods: list[Period]) -> Act:
+    """Act on two copies of each observation, and keep what happened."""
+
+    def both(observations: Any, masks: Any) -> Any:
+        count = count_rows(observations)
+        twice = np.tile(np.arange(count), 2)
+        actions = act(rows_of(observations, twice), rows_of(masks, twice))
+        periods.append((observations, masks, actions[:count], actions[count:]))
+        return actions[:count]
+
+    return both
+
+
+def check_memory(
+    start: Callable[[], Act], play: Play, discount: float, *, restarts: bool, row_by_row: bool
+) -> bool:
+    """Whether the agent has a memory. One that cannot be cleared raises."""
+    periods: list[Period] = []
+    length = int(np.clip(math.ceil(2 / (1 - discount)), *_PERIODS))
+    play(in_twins(start(), periods), EPISODES, length)
+    rng = np.random.default_rng(0)
+    in_order = np.arange(length * EPISODES).reshape(length, EPISODES)
+    shuffled = rng.permutation(in_order.ravel()).reshape(in_order.shape)
+    remembers = _disagrees(start(), periods, shuffled)
+    if not restarts and (remembers or (row_by_row and _ticks(start(), periods))):
+        raise ValueError(
+            "the agent answers one observation in different ways, depending on earlier calls or on "
+            "the rest of the batch. Give it a reset() that clears its memory, or a predict that "
+            "takes and returns its state"
+        )
+    if remembers and _disagrees(start(), periods, np.roll(in_order, 1, axis=1)):
+        raise ValueError(
+            "the agent remembers earlier episodes: its reset(), or its predict at episode_start, "
+            "must clear all of its memory"
+        )
+    return remembers
+
+
+def _disagrees(act: Act, periods: list[Period], order: Any) -> bool:
+    """Whether showing the observations in this order changes more answers than chance does."""
+    observations, masks, actions, twins = (
+        None if column[0] is None else each_array(lambda *arrays: np.concatenate(arrays), *column)
+        for column in zip(*periods, strict=True)
+    )
+    again, replay = np.empty_like(actions), in_twins(act, [])
+    for rows in order:
+        again[rows] = replay(rows_of(observations, rows), rows_of(masks, rows))
+    excess = (again != actions).astype(int) - (twins != actions)
+    # One sum for each episode, as an agent's own dice may last for a whole one.
+    sums = excess.reshape(len(periods), EPISODES, -1).sum(axis=(0, 2))
+    return bool(sums.sum() > _CERTAIN * np.linalg.norm(sums))
+
+
+def _ticks(act: Act, periods: list[Period]) -> bool:
+    """Whether one observation, shown over and over, gets answers that repeat like a clock's.
+
+    An agent that is called row by row shares its clock among the twins, so it looks random.
+    """
+    observations, masks = periods[len(periods) // 2][:2]
+    for row in range(4):
+        same = np.full(16 * len(periods), row)
+        answers = act(rows_of(observations, same), rows_of(masks, same)).reshape(len(same), -1)
+        like_last = (answers == answers[-1]).all(axis=1)
+        if _FEWEST_TICKS <= like_last.sum() <= len(same) - _FEWEST_TICKS:
+            spectrum = np.fft.rfft(like_last - like_last.mean(), 2 * len(same))
+            covariances = np.fft.irfft(abs(spectrum) ** 2)[: len(same)]
+            if covariances[1:].max() > _CLOCKLIKE * covariances[0]:
+                return True
+    return False
