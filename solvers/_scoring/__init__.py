@@ -1,18 +1,19 @@
 """What a policy costs: adapting agents, the control variate, sampling and the cost split."""
 
-from solvers._scoring.adapting import Actor
+from solvers._scoring.adapting import Actor, view_of
 from solvers._scoring.breakdown import CostBreakdown, cost_breakdown
 from solvers._scoring.control import control_for
 from solvers._scoring.filtering import FilteringAgent
 from solvers._scoring.precision import DERAILMENT, SLIP, sample_cost
 from solvers._scoring.result import Score
 from solvers._scoring.sampling import MAX_DISCOUNT, discounted_sums, episodes_within, schedule
-from solvers._scoring.scoring import check_fit, score
+from solvers._scoring.scoring import MAX_EPISODES, check_fit, score
 from solvers._scoring.visits import Departures, find_departures, survey_policy, typical_regions
 
 __all__ = [
     "DERAILMENT",
     "MAX_DISCOUNT",
+    "MAX_EPISODES",
     "SLIP",
     "Actor",
     "CostBreakdown",
@@ -30,4 +31,5 @@ __all__ = [
     "score",
     "survey_policy",
     "typical_regions",
+    "view_of",
 ]

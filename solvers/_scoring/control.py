@@ -7,11 +7,13 @@ sum telescopes. So `V` need only be near the optimal value, and is made quick to
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from solvers._pbvi import FullyObservedSolution
+from solvers._scoring.rare import table_rows
 from solvers._solution import (
     AlphaVectors,
     Solution,
@@ -75,7 +77,7 @@ def _by_knots(solution: Solution) -> Control:
         lines = lines[:, np.linspace(0, lines.shape[1] - 1, min(lines.shape[1], _LINES), dtype=int)]
         knots[mode] = (np.column_stack([1 - second, second]) @ lines).min(axis=1)
     arrays = (
-        np.stack([tables.move_of, tables.transition_of, tables.sensor_of], axis=-1),
+        table_rows(tables),
         tables.cost,
         tables.transitions,
         tables.sensors,
@@ -91,7 +93,7 @@ def _by_knots(solution: Solution) -> Control:
 
 @kernel(nogil=True, error_model="numpy")
 def _knot_regret(
-    rows: Ints,
+    rows: Any,
     cost: Floats,
     transitions: Floats,
     sensors: Floats,
@@ -103,7 +105,8 @@ def _knot_regret(
 ) -> Floats:
     regrets = np.empty(len(modes))
     for row in range(len(modes)):
-        m, a, first, second = modes[row], actions[row], beliefs[row, 0], beliefs[row, 1]
+        m, a = np.uint64(modes[row]), np.uint64(actions[row])
+        first, second = beliefs[row, 0], beliefs[row, 1]
         move, t, s = rows[m, a, 0], rows[m, a, 1], rows[m, a, 2]
         regret = first * cost[m, a, 0] + second * cost[m, a, 1] - _between_knots(knots, m, second)
         next_first = first * transitions[t, 0, 0] + second * transitions[t, 1, 0]
@@ -118,10 +121,11 @@ def _knot_regret(
 
 
 @kernel(inline="always")
-def _between_knots(knots: Floats, row: int, second: float) -> float:
+def _between_knots(knots: Floats, row: Any, second: float) -> float:
     position = second * (knots.shape[1] - 1)
     knot = min(int(position), knots.shape[1] - 2)
-    return knots[row, knot] + (position - knot) * (knots[row, knot + 1] - knots[row, knot])
+    left, right = knots[row, np.uint64(knot)], knots[row, np.uint64(knot + 1)]
+    return left + (position - knot) * (right - left)
 
 
 def _by_vectors(solution: Solution) -> Control:

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._solution import allowed_actions, split_observations
-from twocomp_env import load_problem, update_belief
-from twocomp_env._base import Floats, Ints
-from twocomp_env._model import ProblemLike, mode_factors
+from twocomp_env import load_problem
+from twocomp_env._base import Bools, Floats, Ints, kernel
+from twocomp_env._model import ProblemLike
+from twocomp_env._simulation import condition, predict
 
 
 class FilteringAgent:
@@ -38,32 +39,54 @@ class FilteringAgent:
     ) -> tuple[Any, Any]:
         """The actions, and the state to pass to the next call."""
         slots, modes = split_observations(self.model, self.observation, observation)
-        start = self.model.to_momdp().start_belief
-        beliefs = np.tile(start, (len(modes), 1))
-        if state is not None:
-            beliefs = self._updated(*state, slots.argmax(axis=1))
-            if episode_start is not None:
-                beliefs[np.broadcast_to(episode_start, len(modes)).astype(bool)] = start
+        momdp = self.model.to_momdp()
+        tables, beliefs = momdp.tables, np.empty((len(modes), momdp.hidden_states))
+        starts = np.empty(len(modes), bool)
+        starts[:] = state is None or (False if episode_start is None else episode_start)
+        before, transition_of, sensor_of = state or (beliefs, modes, modes)
+        if before.shape != beliefs.shape:
+            raise ValueError(f"state has shape {before.shape}, expected {beliefs.shape}")
+        _filter(
+            tables.transitions,
+            tables.sensors,
+            tables.start_belief,
+            momdp.start_signal,
+            before,
+            transition_of,
+            sensor_of,
+            slots,
+            starts,
+            beliefs,
+        )
         rest = np.atleast_2d(observation)[:, slots.shape[1] :]
         chosen = self.policy(np.concatenate([beliefs, rest], axis=1, dtype=np.float32))
         actions = allowed_actions(self.model, np.asarray(chosen), modes, observation)
-        return actions, (beliefs, modes, np.atleast_1d(actions))
+        taken = modes * momdp.actions + actions
+        return actions, (beliefs, tables.transition_of.take(taken), tables.sensor_of.take(taken))
 
-    def _updated(self, beliefs: Floats, modes: Ints, actions: Ints, signals: Ints) -> Floats:
-        momdp = self.model.to_momdp()
-        # One more column, for a start that has a slot of its own.
-        given = np.pad(momdp.tables.sensors.any(axis=1), ((0, 0), (0, 1)))
-        possible = given[momdp.tables.sensor_of[modes, actions], signals]
-        factors = mode_factors(self.model)
-        first, *others = np.unravel_index(modes, tuple(factors.values()))
-        updated = update_belief(
-            self.model,
-            beliefs,
-            first,
-            np.where(possible, signals, -1),
-            action=actions,
-            **dict(zip(list(factors)[1:], others, strict=True)),
-        )
-        # The start's signal, where the action cannot have caused it, begins an episode.
-        updated[~possible & (signals == momdp.start_signal)] = momdp.start_belief
-        return updated
+
+@kernel(nogil=True, _nrt=False)
+def _filter(
+    transitions: Floats,
+    sensors: Floats,
+    start_belief: Floats,
+    start_signal: int,
+    before: Floats,
+    transition_of: Ints,
+    sensor_of: Ints,
+    slots: Floats,
+    starts: Bools,
+    beliefs: Floats,
+) -> None:
+    size = len(start_belief)
+    for row in range(len(beliefs)):
+        signal, chance = 0, 0.0
+        for slot in range(slots.shape[1]):
+            signal = slot if slots[row, slot] > 0.5 else signal
+        if not starts[row] and signal < sensors.shape[2]:
+            predict(size, before, row, transitions, transition_of[row], beliefs, row)
+            chance = condition(size, beliefs, row, sensors[sensor_of[row]], signal, beliefs, row)
+        # The start's signal, where the action cannot have caused it, begins an episode too.
+        if starts[row] or (signal == start_signal and chance == 0.0):
+            for i in range(size):
+                beliefs[row, i] = start_belief[i]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twocomp_env._base import Floats, Ints, kernel
-from twocomp_env._model import Momdp, Problem
+from twocomp_env._model import Momdp, Problem, Tables
 from twocomp_env._simulation import Simulator, condition, new_streams, predict, uniform
 
 _PUSHED = 0.1
@@ -27,8 +27,8 @@ _MODE, _HIDDEN, _SIGNAL, _WAITING, _DONE = range(5)
 class _Pushes(NamedTuple):
     """A problem's tables, with the ratio of each outcome's chance in a push to its own chance."""
 
-    rows: Ints  # [mode, action, which of move, transition and sensor]
-    move_starts: Ints
+    rows: Any
+    move_starts: Any
     move_modes: Ints
     moves: Floats  # [chance or ratio, entry]
     transitions: Floats  # [chance or ratio, transition, hidden, next hidden]
@@ -74,10 +74,7 @@ class WeightedSystems(Simulator):
 
     def weigh(self, values: Floats) -> Floats:
         """Values, with the episodes on the last axis, changed so that their mean is the model's."""
-        weights = self._episodes.weights
-        # Weighting only the departures from the mean keeps the weights' own noise out.
-        mean = np.einsum("...e,e->...", values, weights)[..., None] / weights.sum()
-        return mean + weights * (values - mean)
+        return _weigh(values.reshape(-1, self.count), self._episodes.weights).reshape(values.shape)
 
     def copy_from(self, others: "WeightedSystems", row: int) -> bool:
         """Make this one system a copy of another's row, and say whether it may yet be pushed."""
@@ -89,13 +86,19 @@ class WeightedSystems(Simulator):
         return (*self._now, self.streams, *self._episodes)
 
 
+def table_rows(tables: Tables) -> Any:
+    """`[mode, action]`: the move, the transition and the sensor. Unsigned, they index quicker."""
+    rows = np.stack([tables.move_of, tables.transition_of, tables.sensor_of], axis=-1)
+    return rows.astype(np.uint64)
+
+
 @functools.lru_cache(maxsize=4)
 def _pushes_for(momdp: Momdp) -> _Pushes:
     tables = momdp.tables
     moves = [tables.move_chances[a:b] for a, b in itertools.pairwise(tables.move_starts)]
     return _Pushes(
-        rows=np.stack([tables.move_of, tables.transition_of, tables.sensor_of], axis=-1),
-        move_starts=tables.move_starts,
+        rows=table_rows(tables),
+        move_starts=tables.move_starts.astype(np.uint64),
         move_modes=tables.move_modes,
         moves=np.hstack([_with_ratios(chances) for chances in moves]),
         transitions=_with_ratios(tables.transitions),
@@ -113,10 +116,24 @@ def _with_ratios(chances: Floats) -> Floats:
     return np.stack([chances, np.where(counts > 0, ratios, 1.0)])
 
 
-@kernel(nogil=True, error_model="numpy")
+@kernel(nogil=True, fastmath={"reassoc"})
+def _weigh(values: Floats, weights: Floats) -> Floats:
+    """Weighting only the departures from the mean keeps the weights' own noise out."""
+    weighed = np.empty(values.shape)
+    for row in range(len(values)):
+        total = mass = 0.0
+        for unit in range(len(weights)):
+            total, mass = total + weights[unit] * values[row, unit], mass + weights[unit]
+        mean = total / mass if mass > 0.0 else 0.0
+        for unit in range(len(weights)):
+            weighed[row, unit] = mean + weights[unit] * (values[row, unit] - mean)
+    return weighed
+
+
+@kernel(nogil=True, error_model="numpy", _nrt=False)
 def _push(
-    rows: Ints,
-    move_starts: Ints,
+    rows: Any,
+    move_starts: Any,
     move_modes: Ints,
     moves: Floats,
     transitions: Floats,
@@ -137,7 +154,7 @@ def _push(
 ) -> None:
     size = belief.shape[1]
     for unit in range(len(actions)):
-        m, a, i = last_mode[unit], actions[unit], last_hidden[unit]
+        m, a, i = np.uint64(last_mode[unit]), np.uint64(actions[unit]), np.uint64(last_hidden[unit])
         move, t, s = rows[m, a, 0], rows[m, a, 1], rows[m, a, 2]
         first, last = move_starts[move], move_starts[move + 1]
 
@@ -148,7 +165,9 @@ def _push(
             elif number < beginning:
                 phase[unit] = min(int(3 * number / beginning), _SIGNAL)
             if phase[unit] == _MODE:
-                mode[unit] = move_modes[first + _draw(moves[:, first:last], True, streams, unit)]
+                mode[unit] = move_modes[first:last][
+                    _draw(moves[:, first:last], True, streams, unit)
+                ]
             elif phase[unit] < _WAITING:
                 if phase[unit] == _HIDDEN:
                     hidden[unit] = _draw(transitions[:, t, i], True, streams, unit)
@@ -159,27 +178,30 @@ def _push(
             for k in range(size):
                 last_belief[unit, k] = belief[unit, k]
 
-        entry = first
+        entry, after = first, np.uint64(hidden[unit])
         for other in range(first, last):
-            entry += move_modes[other] < mode[unit]
-        ratios = (
-            moves[1, entry],
-            transitions[1, t, i, hidden[unit]],
-            sensors[1, s, hidden[unit], signal[unit]],
-        )
+            entry += np.uint64(move_modes[other] < mode[unit])
         begun = odds[unit, _WAITING] * beginning
+        ended = odds[unit, _MODE] + odds[unit, _HIDDEN] + odds[unit, _SIGNAL]
         odds[unit, _WAITING] -= begun
-        pushing = 0.0
-        for kind in range(3):
-            odds[unit, _DONE] += _ENDING * odds[unit, kind]
-            going_on = (1 - _ENDING) * odds[unit, kind] + begun / 3
-            odds[unit, kind] = min(going_on * ratios[kind], _MOST_ODDS)
-            pushing += odds[unit, kind]
-        weights[unit] = 1 / (1 - _PUSHED + odds[unit, _WAITING] + pushing + odds[unit, _DONE])
+        odds[unit, _DONE] += _ENDING * ended
+        total = 1 - _PUSHED + odds[unit, _WAITING] + odds[unit, _DONE]
+        total += _go_on(odds, unit, _MODE, begun, moves[1, entry])
+        total += _go_on(odds, unit, _HIDDEN, begun, transitions[1, t, i, after])
+        total += _go_on(odds, unit, _SIGNAL, begun, sensors[1, s, after, np.uint64(signal[unit])])
+        weights[unit] = 1 / total
         last_mode[unit], last_hidden[unit] = mode[unit], hidden[unit]
 
 
-@kernel()
+@kernel(inline="always")
+def _go_on(odds: Floats, unit: int, phase: int, begun: float, ratio: float) -> float:
+    """Move the odds of one kind of push on by a period."""
+    moved = min(((1 - _ENDING) * odds[unit, phase] + begun * (1 / 3)) * ratio, _MOST_ODDS)
+    odds[unit, phase] = moved
+    return moved
+
+
+@kernel(_nrt=False)
 def _draw(row: Floats, pushed: bool, streams: Ints, unit: int) -> int:
     """An outcome of a row of chances and ratios, as a push draws it or as the model does."""
     number, streams[unit] = uniform(streams[unit])

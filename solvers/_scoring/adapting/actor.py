@@ -14,11 +14,11 @@ from gymnasium import spaces
 from solvers._scoring.adapting import memory
 from solvers._scoring.adapting.answers import (
     Misfit,
+    action_reader,
     as_array,
     count_rows,
     each_array,
     is_module,
-    read_actions,
     rows_of,
     with_tensors,
 )
@@ -27,7 +27,7 @@ from solvers._scoring.adapting.stable_baselines import is_algorithm, training_st
 from solvers._scoring.warning import warn
 from solvers._solution import Policy
 
-_KEYWORDS = ("state", "episode_start", "deterministic")
+_KEYWORDS = ("state", "episode_start", "deterministic", "action_masks")
 _WHOLE, _ONE, _BATCH_OF_ONE = range(3)
 
 
@@ -77,9 +77,12 @@ class Actor:
             )
         if not self._predicts and getattr(agent, "__name__", "") == "predict":
             self._predicts, agent = True, getattr(agent, "__self__", agent)
-        self._agent, self._space, self._discount, self._hint = agent, action_space, discount, hint
+        self._agent, self._discount, self._hint = agent, discount, hint
         self._keywords = _keywords(self._function, self._predicts)
-        self._rng = None if deterministic else np.random.default_rng(seed)
+        self._deterministic = deterministic
+        self._read = action_reader(
+            action_space, None if deterministic else np.random.default_rng(seed)
+        )
         owner = getattr(agent, "__self__", agent)
         self._reset = _resetter(owner)
         self._stages = training_stages(agent, normalize, wrapped=wrapped)
@@ -99,20 +102,21 @@ class Actor:
         """Whether it may keep one episode's memory in itself, and so takes no larger batch."""
         return self.row_by_row and self._restarts and not self._stateful
 
-    def examine(self, play: Play) -> None:
+    def examine(self, play: Play, episodes: int = memory.EPISODES) -> None:
         """Find out how the agent is called, and refuse it if it remembers what it should not.
 
         `play(act, episodes, periods)` must run new episodes, with `act(observations, masks)`.
         """
         if isinstance(self._agent, Policy):
             return
-        play(memory.in_twins(self._find_form, []), memory.EPISODES, 1)
+        play(memory.in_twins(self._find_form, []), episodes, 1)
         if self._stateful or self.alone:
             self.remembers = True
         elif not is_algorithm(self._agent):
             self.remembers = memory.check_memory(
                 self.start,
                 play,
+                episodes,
                 self._discount,
                 restarts=self._restarts,
                 row_by_row=self.row_by_row,
@@ -128,7 +132,7 @@ class Actor:
                 raise ValueError(
                     "the agent remembers one episode at a time, and here needs a batch"
                 )
-            return read_actions(ask(observations, masks), count, self._space, self._rng)
+            return self._read(ask(observations, masks, count), count)
 
         return act
 
@@ -136,25 +140,23 @@ class Actor:
     def _restarts(self) -> bool:
         return self._reset is not None or "episode_start" in self._keywords
 
-    def _asker(self) -> Act:
+    def _asker(self) -> Callable[[Any, Any, int], Any]:
         """As `start`, but the answers are whatever array the agent gives."""
         stages = [stage.start() for stage in self._stages]
         function = with_tensors(self._function) if self._form.tensors else self._function
         states: dict[int, Any] = {}
 
         def call(place: int, observations: Any, masks: Any, count: int) -> Any:
-            options = {
-                "state": states.get(place),
-                "episode_start": np.full(count, place not in states),
-                "deterministic": self._rng is None,
-                "action_masks": masks,
-            }
-            answer = function(observations, **{key: options[key] for key in self._keywords})
+            options = {}
+            if self._keywords:
+                starts = (np.zeros if place in states else np.ones)(count, bool)
+                known = (states.get(place), starts, self._deterministic, masks)
+                options = {key: known[position] for key, position in self._keywords.items()}
+            answer = function(observations, **options)
             answer, states[place] = self._split(answer)
             return as_array(answer)
 
-        def ask(observations: Any, masks: Any) -> Any:
-            count = count_rows(observations)
+        def ask(observations: Any, masks: Any, count: int) -> Any:
             for stage in stages:
                 observations = stage(observations)
             if not states:
@@ -181,14 +183,14 @@ class Actor:
         for rows, tensors in itertools.product((_WHOLE, _ONE, _BATCH_OF_ONE), kinds):
             self._form = _Form(rows, tensors)
             try:
-                answer = self._asker()(each_array(np.copy, observations), masks)
+                answer = self._asker()(each_array(np.copy, observations), masks, count)
             except Misfit:
                 raise
             except Exception as error:
                 errors.append(error)
                 continue
             if answer.shape[:1] == (count,):
-                return read_actions(answer, count, self._space, self._rng)
+                return self._read(answer, count)
             errors.append(ValueError(f"it returned shape {answer.shape} for {count} of them"))
         shape = each_array(lambda array: array.shape[1:], observations)
         raise ValueError(
@@ -226,13 +228,13 @@ def _parameters(function: Any) -> list[inspect.Parameter]:
         return []
 
 
-def _keywords(function: Any, predicts: bool) -> list[str]:
-    """Which of the keywords of Stable-Baselines3's `predict` a function takes."""
+def _keywords(function: Any, predicts: bool) -> dict[str, int]:
+    """Which of the keywords of Stable-Baselines3's `predict` a function takes, by position."""
     parameters = _parameters(function)
     named = [parameter.name for parameter in parameters[1:]]
     if predicts and any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        named += _KEYWORDS
-    return [key for key in (*_KEYWORDS, "action_masks") if key in named]
+        named += _KEYWORDS[:-1]
+    return {key: position for position, key in enumerate(_KEYWORDS) if key in named}
 
 
 def _resetter(agent: Any) -> Callable[[int], Any] | None:

@@ -85,29 +85,41 @@ def as_array(answer: Any) -> Any:
     return np.asarray(answer)
 
 
-def read_actions(
-    answer: Any, count: int, space: spaces.Space[Any], rng: np.random.Generator | None
-) -> Any:
-    """`count` checked actions, from actions or from a number for each action.
+def action_reader(
+    space: spaces.Space[Any], rng: np.random.Generator | None
+) -> Callable[[Any, int], Any]:
+    """A function from an answer to so many checked actions. The answer may hold logits instead.
 
-    Of such numbers the greatest is taken, or with `rng` an action is drawn by them.
+    Of those the greatest is taken, or with `rng` an action is drawn by them.
     """
-    shape = (count, *(space.shape or ()))
     counted = isinstance(space, spaces.Discrete | spaces.MultiDiscrete)
     choices = int(np.max(getattr(space, "nvec", getattr(space, "n", 0)))) if counted else 0
-    if choices > 1 and answer.shape == (*shape, choices):
-        return _choose(answer, rng)
-    if answer.shape not in (shape, (*shape, 1)):
-        logits = f", or {(*shape, choices)}: logits" if counted else ""
-        raise ValueError(
-            f"the agent returned shape {answer.shape} for {count} observations, "
-            f"expected {shape}: one action for each row{logits}"
-        )
-    if not counted:
-        return answer.reshape(shape)
-    if answer.dtype.kind == "f" and np.isin(answer, range(choices)).all():
-        answer = answer.astype(np.int64)  # As from np.zeros or np.where; the meaning is clear.
-    return indices("the agent's actions", answer.reshape(shape), below=choices)
+    each = space.shape or ()
+
+    def read(answer: Any, count: int) -> Any:
+        shape = (count, *each)
+        # A negative number, read as unsigned, is past the range too.
+        if (
+            answer.shape == shape
+            and answer.dtype == np.int64
+            and answer.view(np.uint64).max() < choices
+        ):
+            return answer
+        if choices > 1 and answer.shape == (*shape, choices):
+            return _choose(answer, rng)
+        if answer.shape not in (shape, (*shape, 1)):
+            logits = f", or {(*shape, choices)}: logits" if counted else ""
+            raise ValueError(
+                f"the agent returned shape {answer.shape} for {count} observations, "
+                f"expected {shape}: one action for each row{logits}"
+            )
+        if not counted:
+            return answer.reshape(shape)
+        if answer.dtype.kind == "f" and np.isin(answer, range(choices)).all():
+            answer = answer.astype(np.int64)  # As from np.zeros or np.where; the meaning is clear.
+        return indices("the agent's actions", answer.reshape(shape), below=choices)
+
+    return read
 
 
 def _choose(logits: Floats, rng: np.random.Generator | None) -> Ints:

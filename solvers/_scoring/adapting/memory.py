@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from solvers._scoring.adapting.answers import count_rows, each_array, rows_of
+from twocomp_env._base import Ints
 
 Act = Callable[[Any, Any], Any]
 Play = Callable[[Act, int, int], Any]
@@ -32,7 +33,7 @@ def in_twins(act: Act, periods: list[Period]) -> Act:
     def both(observations: Any, masks: Any) -> Any:
         count = count_rows(observations)
         twice = np.tile(np.arange(count), 2)
-        actions = act(rows_of(observations, twice), rows_of(masks, twice))
+        actions = act(rows_of(observations, twice), rows_of(masks, twice)).copy()
         periods.append((observations, masks, actions[:count], actions[count:]))
         return actions[:count]
 
@@ -40,23 +41,30 @@ def in_twins(act: Act, periods: list[Period]) -> Act:
 
 
 def check_memory(
-    start: Callable[[], Act], play: Play, discount: float, *, restarts: bool, row_by_row: bool
+    start: Callable[[], Act],
+    play: Play,
+    episodes: int,
+    discount: float,
+    *,
+    restarts: bool,
+    row_by_row: bool,
 ) -> bool:
     """Whether the agent has a memory. One that cannot be cleared raises."""
     periods: list[Period] = []
     length = int(np.clip(math.ceil(2 / (1 - discount)), *_PERIODS))
-    play(in_twins(start(), periods), EPISODES, length)
+    play(in_twins(start(), periods), episodes, length)
     rng = np.random.default_rng(0)
-    in_order = np.arange(length * EPISODES).reshape(length, EPISODES)
+    in_order = np.arange(length * episodes).reshape(length, episodes)
     shuffled = rng.permutation(in_order.ravel()).reshape(in_order.shape)
-    remembers = _disagrees(start(), periods, shuffled)
+    remembers = _beyond_chance(_changes(start(), periods, shuffled))
     if not restarts and (remembers or (row_by_row and _ticks(start(), periods))):
         raise ValueError(
             "the agent answers one observation in different ways, depending on earlier calls or on "
             "the rest of the batch. Give it a reset() that clears its memory, or a predict that "
             "takes and returns its state"
         )
-    if remembers and _disagrees(start(), periods, np.roll(in_order, 1, axis=1)):
+    # An agent's own dice may last for a whole episode, so here each episode counts once.
+    if remembers and _beyond_chance(_changes(start(), periods, np.roll(in_order, 1, 1)).sum(0)):
         raise ValueError(
             "the agent remembers earlier episodes: its reset(), or its predict at episode_start, "
             "must clear all of its memory"
@@ -64,8 +72,8 @@ def check_memory(
     return remembers
 
 
-def _disagrees(act: Act, periods: list[Period], order: Any) -> bool:
-    """Whether showing the observations in this order changes more answers than chance does."""
+def _changes(act: Act, periods: list[Period], order: Ints) -> Ints:
+    """`[period, episode]`: how many more answers change in this order than between the twins."""
     observations, masks, actions, twins = (
         None if column[0] is None else each_array(lambda *arrays: np.concatenate(arrays), *column)
         for column in zip(*periods, strict=True)
@@ -74,9 +82,11 @@ def _disagrees(act: Act, periods: list[Period], order: Any) -> bool:
     for rows in order:
         again[rows] = replay(rows_of(observations, rows), rows_of(masks, rows))
     excess = (again != actions).astype(int) - (twins != actions)
-    # One sum for each episode, as an agent's own dice may last for a whole one.
-    sums = excess.reshape(len(periods), EPISODES, -1).sum(axis=(0, 2))
-    return bool(sums.sum() > _CERTAIN * np.linalg.norm(sums))
+    return excess.reshape(*order.shape, -1).sum(axis=2)
+
+
+def _beyond_chance(changes: Ints) -> bool:
+    return bool(changes.sum() > _CERTAIN * np.linalg.norm(changes))
 
 
 def _ticks(act: Act, periods: list[Period]) -> bool:
@@ -85,7 +95,7 @@ def _ticks(act: Act, periods: list[Period]) -> bool:
     An agent that is called row by row shares its clock among the twins, so it looks random.
     """
     observations, masks = periods[len(periods) // 2][:2]
-    for row in range(4):
+    for row in range(min(4, count_rows(observations))):
         same = np.full(16 * len(periods), row)
         answers = act(rows_of(observations, same), rows_of(masks, same)).reshape(len(same), -1)
         like_last = (answers == answers[-1]).all(axis=1)
