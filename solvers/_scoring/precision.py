@@ -75,7 +75,7 @@ def sample_cost(
         growth = _shortfall(found, start, optimum, unseen)
         if growth <= slack:
             break
-        wanted = int(min(1.15 * growth * found.episodes, most))
+        wanted = int(min(1.05 * growth * found.episodes, most))
         found, slack = found.pooled(sample(max(wanted - found.episodes, 2))), 1.5
 
     cost, stderr = max(float(start + found.mean), 0.0), float(found.stderr)
