@@ -180,7 +180,7 @@ class Actor:
         kinds = [False, True] if "torch" in sys.modules else [False]
         if is_module(getattr(self._function, "__self__", self._function)) and not self._predicts:
             kinds.reverse()
-        for rows, tensors in itertools.product((_WHOLE, _ONE, _BATCH_OF_ONE), kinds):
+        for tensors, rows in itertools.product(kinds, (_WHOLE, _ONE, _BATCH_OF_ONE)):
             self._form = _Form(rows, tensors)
             try:
                 answer = self._asker()(each_array(np.copy, observations), masks, count)

@@ -20,7 +20,7 @@ Period = tuple[Any, Any, Any, Any]
 
 # Twice this is no likely width of an observation, so an answer's axes cannot be mistaken.
 EPISODES = 61
-_PERIODS = (32, 2048)
+_PERIODS = (40, 2048)
 # In standard deviations. An agent without memory passes it a few times in a million.
 _CERTAIN = 4.5
 # The autocorrelation of a clock's answers is near 1 at its period, and that of dice near 0.
@@ -54,7 +54,7 @@ def check_memory(
     length = int(np.clip(math.ceil(2 / (1 - discount)), *_PERIODS))
     play(in_twins(start(), periods), episodes, length)
     rng = np.random.default_rng(0)
-    in_order = np.arange(length * episodes).reshape(length, episodes)
+    in_order = np.arange(len(periods) * episodes).reshape(-1, episodes)
     shuffled = rng.permutation(in_order.ravel()).reshape(in_order.shape)
     remembers = _beyond_chance(_changes(start(), periods, shuffled))
     if not restarts and (remembers or (row_by_row and _ticks(start(), periods))):
@@ -73,16 +73,23 @@ def check_memory(
 
 
 def _changes(act: Act, periods: list[Period], order: Ints) -> Ints:
-    """`[period, episode]`: how many more answers change in this order than between the twins."""
-    observations, masks, actions, twins = (
+    """`[period, episode]`: how much more the answers in this order differ than twins do."""
+    replayed: list[Period] = []
+    replay = in_twins(act, replayed)
+    observations, masks, *first = _joined(periods)
+    for rows in order:
+        replay(rows_of(observations, rows), rows_of(masks, rows))
+    second = [actions[np.argsort(order.ravel())] for actions in _joined(replayed)[2:]]
+    across = np.sum([a != b for a in first for b in second], axis=0)
+    within = np.sum([first[0] != first[1], second[0] != second[1]], axis=0)
+    return (across - 2 * within).reshape(*order.shape, -1).sum(axis=2)
+
+
+def _joined(periods: list[Period]) -> list[Any]:
+    return [
         None if column[0] is None else each_array(lambda *arrays: np.concatenate(arrays), *column)
         for column in zip(*periods, strict=True)
-    )
-    again, replay = np.empty_like(actions), in_twins(act, [])
-    for rows in order:
-        again[rows] = replay(rows_of(observations, rows), rows_of(masks, rows))
-    excess = (again != actions).astype(int) - (twins != actions)
-    return excess.reshape(*order.shape, -1).sum(axis=2)
+    ]
 
 
 def _beyond_chance(changes: Ints) -> bool:
