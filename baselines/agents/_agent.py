@@ -4,12 +4,15 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import torch
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
-from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+from stable_baselines3.common.torch_layers import FlattenExtractor
+from stable_baselines3.dqn.policies import DQNPolicy
 
-from twocomp_env import Model
+from baselines.agents._features import Features
 from twocomp_env._base import Bools, Floats, Ints
-from twocomp_env._model import NOTHING, REPLACE_U2, observation_size
+from twocomp_env._model import Problem, modes_shown, observation_size
 
 # Takes its own output of the period before, a batch of inputs, and where episodes start.
 Stage = Callable[[Floats | None, Floats, Bools], Floats]
@@ -30,15 +33,19 @@ class TrainedAgent:
         policy: BasePolicy,
         stages: Sequence[Stage],
         *,
-        model: Model,
+        model: Problem,
         observation: str,
         name: str,
+        features: Features | None = None,
     ) -> None:
         self.policy = policy
         self.model = model
         self.observation = observation
         self.name = name
         self._stages = stages
+        self._features = features
+        self._width = observation_size(model, observation)
+        self._layers = _plain_layers(policy)
 
     def predict(
         self,
@@ -50,37 +57,58 @@ class TrainedAgent:
     ) -> tuple[Ints, tuple[Any, ...]]:
         """The actions for one observation or a batch, and the state to pass to the next call.
 
-        The state holds the stacked frames and a recurrent network's memory. A maskable agent
-        that is given no masks reads them from the observation.
+        The state holds the stacked frames, their averages and a recurrent network's memory.
+        A maskable agent that is given no masks reads them from the observation.
         """
         observations = np.atleast_2d(np.asarray(observation, dtype=np.float32))
-        width = observation_size(self.model, self.observation)
-        if observations.shape[1:] != (width,):
+        if observations.shape[1:] != (self._width,):
             raise ValueError(
-                f"{self.name} was trained on {self.observation} observations of {width} numbers, "
-                f"and was given an array of shape {np.shape(observation)}"
+                f"{self.name} was trained on {self.observation} observations of {self._width} "
+                f"numbers, and was given an array of shape {np.shape(observation)}"
             )
         starts = np.zeros(len(observations), dtype=bool)
         if episode_start is not None:
             starts[:] = episode_start
-        *previous, memory = state or [None] * (len(self._stages) + 1)
+        *outputs, memory, hidden, taken = state or [*[None] * (len(self._stages) + 2), -1]
+        shown = observations
+        for position, stage in enumerate(self._stages):
+            shown = outputs[position] = stage(outputs[position], shown, starts)
+        if self._features:
+            shown, memory = self._features(memory, shown, np.where(starts, -1, taken), starts)
 
-        outputs, shown = [], observations
-        for stage, before in zip(self._stages, previous, strict=True):
-            shown = stage(before, shown, starts)
-            outputs.append(shown)
         masks = {}
         if isinstance(self.policy, MaskableActorCriticPolicy):
-            masks["action_masks"] = _masks(observations) if action_masks is None else action_masks
-        actions, memory = self.policy.predict(shown, memory, starts, deterministic, **masks)
-        return (actions if np.ndim(observation) == 2 else actions[0]), (*outputs, memory)
+            if action_masks is None:
+                action_masks = self.model.to_momdp().allowed[modes_shown(self.model, observations)]
+            masks["action_masks"] = action_masks
+        if deterministic and self._layers:
+            actions = self._greedy(shown, **masks)
+        else:
+            actions, hidden = self.policy.predict(shown, hidden, starts, deterministic, **masks)
+        answer = actions.copy() if np.ndim(observation) == 2 else actions[0]
+        return answer, (*outputs, memory, hidden, actions)
+
+    def _greedy(self, shown: Floats, action_masks: Bools | None = None) -> Ints:
+        """What `policy.predict` gives, without the overhead that a long episode would multiply."""
+        values = torch.as_tensor(shown, dtype=torch.float32, device=self.policy.device)
+        with torch.inference_mode():
+            for layer in self._layers:
+                values = layer.forward(values)
+        scores = values.cpu().numpy()
+        if action_masks is not None:
+            scores = np.where(action_masks, scores, -np.inf)
+        return scores.argmax(axis=1)
 
     def __repr__(self) -> str:
         return f"<TrainedAgent {self.name!r}, {self.observation} observations>"
 
 
-def _masks(observations: Floats) -> Bools:
-    """In every mode, the last slot says that U1 has failed."""
-    masks = np.ones((len(observations), 4), dtype=bool)
-    masks[:, [NOTHING, REPLACE_U2]] = observations[:, -1:] == 0
-    return masks
+def _plain_layers(policy: Any) -> list[torch.nn.Module]:
+    """The layers from an input to a score for each action, if the policy is no more than that."""
+    if policy.features_extractor_class is not FlattenExtractor:
+        return []
+    if type(policy) is DQNPolicy:
+        return list(policy.q_net.q_net)
+    if type(policy) in (ActorCriticPolicy, MaskableActorCriticPolicy):
+        return [*policy.mlp_extractor.policy_net, policy.action_net]
+    return []

@@ -5,26 +5,32 @@ from contextlib import contextmanager
 from typing import Any
 
 import torch
-from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib import RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
+from baselines.agents._lean_ppo import LeanMaskablePPO
 from baselines.agents._settings import Settings
 
 _CLASSES: dict[str, Any] = {
     "ppo": PPO,
     "dqn": DQN,
     "a2c": A2C,
-    "maskable-ppo": MaskablePPO,
+    "maskable-ppo": LeanMaskablePPO,
     "recurrent-ppo": RecurrentPPO,
 }
 # The other settings are arguments of the algorithm, under the same names.
 _OURS = (
     "steps",
     "n_envs",
+    "hold",
     "frame_stack",
+    "averages",
+    "shortest_span",
+    "longest_span",
+    "show_action",
     "clear_stack",
     "normalize",
     "reward_scale",
@@ -39,14 +45,23 @@ _OURS = (
 
 
 def build_algorithm(
-    settings: Settings, env: VecEnv, *, discount: float, seed: int | None
+    settings: Settings,
+    env: VecEnv,
+    *,
+    discount: float,
+    seed: int | None,
+    classes: tuple[Any, Any] | None = None,
 ) -> BaseAlgorithm:
-    """An untrained algorithm. This seeds the global generators, as Stable-Baselines3 does."""
+    """An untrained algorithm. This seeds the global generators, as Stable-Baselines3 does.
+
+    `classes` are the algorithm's and the policy's, in place of the usual ones.
+    """
+    algorithm, policy = classes or (_CLASSES[settings.algo], _policy_name(settings))
     arguments = {name: value for name, value in settings.values.items() if name not in _OURS}
     if settings.algo == "a2c":
         arguments |= {"use_rms_prop": False, "normalize_advantage": True}
-    return _CLASSES[settings.algo](
-        _policy_name(settings),
+    return algorithm(
+        policy,
         env,
         gamma=discount,
         learning_rate=LinearSchedule(settings["learning_rate"], 0.0, 1.0),

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,6 +20,38 @@ class GapPoint:
     cost: float
     stderr: float
     gap_percent: float
+
+
+class Watcher:
+    """Scores the first agent that it is shown at or after each of `marks`, which count steps."""
+
+    def __init__(
+        self, scorer: Callable[[Any], Any], marks: Sequence[int], *, enough: float = -math.inf
+    ) -> None:
+        self.curve: list[GapPoint] = []
+        self.head_start = 0  # Steps that were spent before the training that is watched.
+        self._scorer = scorer
+        self._marks = marks
+        self._enough = enough  # A gap after which no more scores are wanted.
+
+    def see(self, agent: Any, steps: int) -> bool:
+        """Whether this agent was scored."""
+        steps += self.head_start
+        last = self.curve[-1] if self.curve else GapPoint(-1, 0.0, 0.0, math.inf)
+        due = any(last.steps < mark <= steps for mark in self._marks)
+        if not due or last.gap_percent <= self._enough:
+            return False
+        result = self._scorer(agent)
+        self.curve.append(GapPoint(steps, result.cost, result.stderr, result.gap_percent))
+        return True
+
+
+def log_gap(logger: Any, point: GapPoint) -> None:
+    """Write a point to one of Stable-Baselines3's loggers."""
+    logger.record("gap/percent", point.gap_percent)
+    logger.record("gap/cost", point.cost)
+    logger.record("gap/stderr", point.stderr)
+    logger.dump(point.steps)
 
 
 def write_curve(curve: Sequence[GapPoint], path: Path) -> None:

@@ -6,18 +6,30 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
-from baselines.agents._settings import Settings, check_algorithm, check_values
-from twocomp_env import Model, ModelLike, load_model
-from twocomp_env._model import check_mode, fingerprint, observation_size
+from baselines.agents._inputs import features_for
+from baselines.agents._settings import (
+    MAX_HOLD,
+    MAX_SPAN,
+    Settings,
+    check_algorithm,
+    check_values,
+    with_defaults,
+)
+from baselines.agents._subjects import Subject, SubjectLike, load_subject, machine_of
+from baselines.agents._time_scales import time_scales
+from twocomp_env._model import Model, check_mode, fingerprint, load_problem
+from twocomp_env.fleet import Fleet
 
 MAX_STORED_NUMBERS = 2**29
 _FEWEST_ROLLOUTS = 40
 _FEWEST_DQN_UPDATES = 400
 _FEWEST_ENVS = 4
+_SLOW_WEAR_PERIODS = 30
+_DECISIONS_PER_CHANGE = 10
 
 
 def recipe(
-    model: ModelLike = "base",
+    model: SubjectLike = "base",
     *,
     algo: str | None = None,
     observation: str = "belief",
@@ -26,24 +38,47 @@ def recipe(
 ) -> Settings:
     """The tuned settings for this problem, with any `changes`, such as `{"steps": 100_000}`.
 
-    Without `algo`, a model of the ladder gets the algorithm that did best on it, and any other
-    model gets PPO.
+    `model` is whatever `load_problem` takes, or a `Fleet`. Without `algo`, it gets the algorithm
+    that did best on problems like it.
     """
-    model = load_model(model)
+    subject = load_subject(model)
+    momdp = machine_of(subject).to_momdp()
     check_mode(observation)
     facts = {
+        "family": _family(subject),
+        "form": "model" if isinstance(machine_of(subject), Model) else "momdp",
         "observation": observation,
-        "hidden": "two" if model.u2_states <= 2 else "more",
-        "horizon": "long" if model.discount >= 0.98 else "short",
+        "hidden": "two" if momdp.hidden_states <= 2 else "more",
+        "horizon": "long" if momdp.discount >= 0.98 else "short",
     }
     if algo is None:
-        algo = _merged("choice", model, facts)["algo"]
+        algo = _merged("choice", subject, facts)["algo"]
     check_algorithm(algo)
     changes = check_values(algo, changes or {})
-    tuned = _merged("recipe", model, facts | {"algo": algo})
+    tuned = with_defaults(_merged("recipe", subject, facts | {"algo": algo}))
+    if facts["family"] in ("slow", "rich"):
+        tuned = _stretched(tuned, subject, algo) | _merged("rung", subject, facts | {"algo": algo})
     settings = Settings(algo, observation, seed, _fitted(tuned, changes) | changes)
-    check_memory(model, settings)
+    check_settings(subject, settings)
     return settings
+
+
+def _family(subject: Subject) -> str:
+    if isinstance(subject, Fleet):
+        return "fleet"
+    if not isinstance(subject, Model) or subject.inspection or subject.access or subject.spare:
+        return "rich"
+    return "slow" if time_scales(subject).wear >= _SLOW_WEAR_PERIODS else "plain"
+
+
+def _stretched(tuned: dict[str, Any], subject: Subject, algo: str) -> dict[str, Any]:
+    """A recipe that counts in decisions, and in shares of the wear time, turned into periods."""
+    scales = time_scales(machine_of(subject))
+    hold = 1 if algo == "recurrent-ppo" else round(scales.quickest / _DECISIONS_PER_CHANGE)
+    hold = min(max(hold, 1), MAX_HOLD)
+    wear = min(max(scales.wear, _SLOW_WEAR_PERIODS), MAX_SPAN / 10)
+    spans = {name: round(tuned[name] * wear, 1) for name in ("shortest_span", "longest_span")}
+    return tuned | spans | {"hold": hold, "steps": tuned["steps"] * hold}
 
 
 @functools.cache
@@ -51,15 +86,16 @@ def _tables() -> dict[str, Any]:
     return tomllib.loads((resources.files(__package__) / "recipes.toml").read_text("utf-8"))
 
 
-def _merged(kind: str, model: Model, facts: dict[str, str]) -> dict[str, Any]:
+def _merged(kind: str, subject: Subject, facts: dict[str, str]) -> dict[str, Any]:
     """The values of every table whose conditions hold; a later table wins."""
     merged: dict[str, Any] = {}
+    digest = None if isinstance(subject, Fleet) else fingerprint(subject)
     for table in _tables()[kind]:
         values = dict(table)
         conditions = dict(values.pop("when", {}))
         names = conditions.pop("model", None)
         if all(facts[fact] in allowed for fact, allowed in conditions.items()) and (
-            names is None or fingerprint(model) in (fingerprint(load_model(n)) for n in names)
+            names is None or digest in (fingerprint(load_problem(name)) for name in names)
         ):
             merged |= values
     return merged
@@ -68,26 +104,32 @@ def _merged(kind: str, model: Model, facts: dict[str, str]) -> dict[str, Any]:
 def _fitted(tuned: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """The recipe, with what depends on a changed value kept in proportion to it."""
     fitted, wanted = dict(tuned), tuned | changes
+    decisions = wanted["steps"] // wanted["hold"]
     # A short run on the full number of environments would hardly ever update.
     periods = _FEWEST_ROLLOUTS * wanted["n_steps"] if "n_steps" in tuned else _FEWEST_DQN_UPDATES
-    affordable = max(wanted["steps"] // periods, _FEWEST_ENVS)
+    affordable = max(decisions // periods, _FEWEST_ENVS)
     n_envs = fitted["n_envs"] = changes.get("n_envs", min(tuned["n_envs"], affordable))
     if "n_epochs" in tuned:
         batches = tuned["n_envs"] * tuned["n_steps"] // tuned["batch_size"]
         size = n_envs * wanted["n_steps"] // batches
         fitted["batch_size"] = min(max(size, 2), tuned["batch_size"])
     if "buffer_size" in tuned:
-        shortening = min(1.0, wanted["steps"] / tuned["steps"])
+        shortening = min(1.0, decisions * tuned["hold"] / tuned["steps"])
         fitted["learning_starts"] = int(tuned["learning_starts"] * shortening)
-        fitted["buffer_size"] = max(min(tuned["buffer_size"], wanted["steps"]), n_envs)
+        fitted["buffer_size"] = max(min(tuned["buffer_size"], decisions), n_envs)
         updates_per_target = tuned["target_update_interval"] // tuned["n_envs"]
         fitted["target_update_interval"] = updates_per_target * n_envs
     return fitted
 
 
-def check_memory(model: Model, settings: Settings) -> None:
-    """Refuse settings whose buffers would not fit an ordinary machine."""
-    inputs = settings["frame_stack"] * observation_size(model, settings.observation)
+def check_settings(subject: Subject, settings: Settings) -> None:
+    """Refuse settings that do not suit the subject, or would not fit an ordinary machine."""
+    if isinstance(subject, Fleet) and (settings.algo, settings["hold"]) != ("dqn", 1):
+        raise ValueError(
+            f"a fleet is trained by dqn with a hold of 1, not by {settings.algo} "
+            f"with a hold of {settings['hold']}"
+        )
+    inputs = features_for(machine_of(subject), settings, None).size
     if settings.algo == "dqn":
         rows, advice = 2 * max(settings["buffer_size"], settings["n_envs"]), "buffer_size"
     else:

@@ -13,14 +13,16 @@ from pathlib import Path
 from typing import Any
 
 from baselines.agents._curve import GapPoint
-from baselines.agents._features import Normalization, measure_normalization
-from baselines.agents._recipes import check_memory
+from baselines.agents._features import Normalization
+from baselines.agents._inputs import features_for, measure_normalization
+from baselines.agents._recipes import check_settings
 from baselines.agents._settings import Settings
 from baselines.agents._stored import read_versioned, reading, write_versioned
+from baselines.agents._subjects import Subject, SubjectLike, load_subject, machine_of
 from solvers._scoring import schedule
-from twocomp_env import Model, ModelLike, load_model
 from twocomp_env._base import PathLike, check_writable, require_extra
-from twocomp_env._model import observation_size
+from twocomp_env._model import Problem, load_problem
+from twocomp_env.fleet import Fleet
 
 RUN_FILE = "run.json"
 MODEL_FILE = "model.json"
@@ -38,10 +40,11 @@ class Run:
     """A run folder as of its last checkpoint.
 
     `seconds` and `cpu_seconds` cover training and the scores of `curve`, over all sittings.
+    With a `fleet`, `model` is one of its machines, and a step is a period of one machine.
     """
 
     folder: Path
-    model: Model
+    model: Problem
     model_name: str
     settings: Settings
     normalization: Normalization | None
@@ -50,6 +53,12 @@ class Run:
     seconds: float = 0.0
     cpu_seconds: float = 0.0
     curve: tuple[GapPoint, ...] = ()
+    fleet: Fleet | None = None
+
+    @property
+    def subject(self) -> Subject:
+        """What the agent is scored on: the fleet if there is one, or else the model."""
+        return self.fleet or self.model
 
     @property
     def finished(self) -> bool:
@@ -63,7 +72,7 @@ class Run:
 
 
 def new_run(
-    model: ModelLike,
+    model: SubjectLike,
     settings: Settings,
     *,
     out: PathLike | None = None,
@@ -72,11 +81,14 @@ def new_run(
 ) -> Run:
     """Make a run folder for `train`: `out`, or else an unused one under `runs/`.
 
+    `model` is whatever `load_problem` takes, or a `Fleet`.
     `out` must be new or empty, unless it holds a run and `overwrite` is true.
     """
     require_extra("rl", "training")
     model_name = model_name or name_of(model)
-    model = load_model(model)
+    subject = load_subject(model)
+    model, fleet = machine_of(subject), subject if isinstance(subject, Fleet) else None
+    check_settings(subject, settings)
     schedule(model.discount, 2)  # Refuses a discount at which nothing could be scored.
     normalization = measure_normalization(model, settings)
     if out is None:
@@ -89,12 +101,13 @@ def new_run(
     model.save(folder / MODEL_FILE)
     document = {
         "model_name": model_name,
+        "fleet": fleet and {"machines": fleet.machines, "crews": fleet.crews},
         "settings": settings.to_dict(),
         "normalization": normalization and dataclasses.asdict(normalization),
         "versions": versions,
     }
     write_versioned(folder / RUN_FILE, document)
-    return Run(folder, model, model_name, settings, normalization, versions)
+    return Run(folder, model, model_name, settings, normalization, versions, fleet=fleet)
 
 
 def load_run(folder: PathLike) -> Run:
@@ -104,9 +117,9 @@ def load_run(folder: PathLike) -> Run:
         found = f"has no {RUN_FILE}" if folder.is_dir() else "is not a folder"
         raise FileNotFoundError(f"{folder} {found}, expected a run folder that train.py wrote")
     document = read_versioned(folder / RUN_FILE)
-    model = load_model(folder / MODEL_FILE)
+    model = load_problem(folder / MODEL_FILE)
     with reading(folder / RUN_FILE):
-        statistics = document["normalization"]
+        statistics, sizes = document["normalization"], document.get("fleet")
         run = Run(
             folder,
             model,
@@ -114,10 +127,10 @@ def load_run(folder: PathLike) -> Run:
             Settings(**document["settings"]),
             None if statistics is None else Normalization(**statistics),
             dict(document["versions"]),
+            fleet=None if sizes is None else Fleet(model, **sizes),
         )
-        check_memory(model, run.settings)
-        if run.normalization:
-            run.normalization.check(observation_size(model, run.settings.observation))
+        check_settings(run.subject, run.settings)
+        features_for(model, run.settings, run.normalization)  # Checks the statistics.
     if not (folder / AGENT_FILE).exists():
         return run
     with reading(folder / AGENT_FILE), zipfile.ZipFile(folder / AGENT_FILE) as archive:
@@ -141,8 +154,10 @@ def progress_of(run: Run) -> dict[str, Any]:
     }
 
 
-def name_of(model: ModelLike) -> str:
+def name_of(model: SubjectLike) -> str:
     """A built-in model's name, or a file's without its folder and suffix."""
+    if isinstance(model, Fleet):
+        return "fleet"
     return Path(model).stem if isinstance(model, str | os.PathLike) else "model"
 
 

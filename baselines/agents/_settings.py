@@ -14,6 +14,7 @@ ALGORITHMS = ("ppo", "dqn", "a2c", "maskable-ppo", "recurrent-ppo")
 _PPO = ("ppo", "maskable-ppo", "recurrent-ppo")
 _ON_POLICY = (*_PPO, "a2c")
 MAX_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more.
+MAX_HOLD, MAX_SPAN = 2**12, 1e6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,12 +23,18 @@ class _Rule:
     low: float = 0
     high: float = 1
     algorithms: tuple[str, ...] = ALGORITHMS
+    default: Any = None  # Only a setting that format 1 lacks has one: what such a run did.
 
 
 _RULES = {
     "steps": _Rule(int, 1, 10**12),
     "n_envs": _Rule(int, 1, 2**16),
+    "hold": _Rule(int, 1, MAX_HOLD, default=1),
     "frame_stack": _Rule(int, 1, 256),
+    "averages": _Rule(int, 0, 32, default=0),
+    "shortest_span": _Rule(float, 1, MAX_SPAN, default=2.0),
+    "longest_span": _Rule(float, 1, MAX_SPAN, default=16.0),
+    "show_action": _Rule(bool, default=False),
     "clear_stack": _Rule(bool),
     "normalize": _Rule(bool),
     "reward_scale": _Rule(float, 1e-6, 1e6),
@@ -69,10 +76,12 @@ class Settings:
         check_algorithm(self.algo)
         check_mode(self.observation)
         object.__setattr__(self, "seed", _checked("seed", self.seed, _Rule(int, 0, MAX_SEED)))
-        values = check_values(self.algo, self.values)
+        values = check_values(self.algo, with_defaults(self.values))
         missing = [name for name in setting_names(self.algo) if name not in values]
         if missing:
             raise ValueError(f"the settings of {self.algo} lack {', '.join(missing)}")
+        if self.algo == "recurrent-ppo" and values["hold"] > 1:
+            raise ValueError("recurrent-ppo must see every period, so its hold can only be 1")
         object.__setattr__(self, "values", MappingProxyType(values))
 
     def __getitem__(self, name: str) -> Any:
@@ -89,6 +98,12 @@ class Settings:
             "seed": self.seed,
             "values": dict(self.values),
         }
+
+
+def with_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values, and those that may be left out."""
+    defaults = {name: rule.default for name, rule in _RULES.items() if rule.default is not None}
+    return defaults | dict(values)
 
 
 def setting_names(algo: str) -> list[str]:

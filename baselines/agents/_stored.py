@@ -11,19 +11,19 @@ from typing import Any
 
 from twocomp_env._base import check_format, read_document, write_text
 
-FORMAT = 1
+FORMAT = 2
 
 
-def write_versioned(path: Path, document: Mapping[str, Any]) -> None:
+def write_versioned(path: Path, document: Mapping[str, Any], version: int = FORMAT) -> None:
     """Write the document atomically, in place of any earlier one."""
-    text = json.dumps({"format": FORMAT, **document}, indent=2)
+    text = json.dumps({"format": version, **document}, indent=2)
     write_text(path, text + "\n", overwrite=True)
 
 
-def read_versioned(path: Path) -> dict[str, Any]:
+def read_versioned(path: Path, newest: int = FORMAT) -> dict[str, Any]:
     """The document without its format, which must be one that this release knows."""
     document = read_document(path)
-    check_format(document.pop("format", None), FORMAT, what=f"{path}: format")
+    check_format(document.pop("format", None), newest, what=f"{path}: format")
     return document
 
 

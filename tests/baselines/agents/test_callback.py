@@ -58,8 +58,8 @@ def test_it_refuses_observations_that_it_cannot_make():
         def step_wait(self):
             raise NotImplementedError
 
-    with pytest.raises(ValueError, match=r"raw observations have shape \(9,\)"):
+    with pytest.raises(ValueError, match="trained on 'belief' observations"):
         learner(make_sb3_env("base", 2)).learn(16, GapCallback("base", observation="raw"))
     env = Shortened(make_sb3_env("base", 2), observation_space=Box(0, 1, (2,)))
-    with pytest.raises(ValueError, match="Shortened changes the observations"):
+    with pytest.raises(ValueError, match="Shortened, which changes observations"):
         learner(env).learn(16, GapCallback("base", observation="belief"))

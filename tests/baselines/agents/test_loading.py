@@ -51,7 +51,7 @@ def test_scoring_carries_the_state(trained, algo):
         """Loses the stack, or for a recurrent agent the network's memory alone."""
 
         def predict(self, observation, state, episode_start, deterministic):
-            state = (state[0], None) if state and algo == "recurrent-ppo" else None
+            state = (state[0], None, -1) if state and algo == "recurrent-ppo" else None
             return agent.predict(observation, state, episode_start, deterministic)
 
     cost = score(agent, "base", episodes=128).cost
@@ -113,7 +113,7 @@ def test_only_weights_are_read(folder, tmp_path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda run: run.update(format=2), "format 2.*later release"),
+        (lambda run: run.update(format=3), "format is 3.*later release"),
         (lambda run: run.pop("settings"), "run.json is damaged: it lacks 'settings'"),
         (lambda run: run["settings"]["values"].update(width=5), "agent.zip is damaged"),
         (lambda run: run["settings"]["values"].pop("relu"), "lack relu"),

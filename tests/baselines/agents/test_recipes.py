@@ -27,8 +27,16 @@ def test_every_rung_has_a_recipe_for_every_algorithm_whose_batches_fit():
 
 @given(models())
 def test_any_model_gets_memory_for_raw_observations_only(model):
-    assert recipe(model, observation="raw")["frame_stack"] > 1
-    assert recipe(model)["frame_stack"] == 1
+    raw, belief = recipe(model, observation="raw"), recipe(model)
+    assert raw["frame_stack"] > 1 or raw["averages"] > 1
+    assert (belief["frame_stack"], belief["averages"]) == (1, 0)
+
+
+def test_a_recipe_stretches_with_the_clock():
+    coarse, fine = (recipe(load_model("shaft").finer(k), observation="raw") for k in (50, 200))
+    for name in ("hold", "steps", "shortest_span", "longest_span"):
+        assert fine[name] == pytest.approx(4 * coarse[name], rel=0.05)
+    assert recipe("base-x16", algo="recurrent-ppo")["hold"] == 1 < recipe("base-x16")["hold"]
 
 
 def test_a_rung_is_known_by_its_numbers_and_not_by_its_name(tmp_path):
@@ -73,6 +81,7 @@ def test_a_short_dqn_run_starts_learning():
         ({"changes": {"steps": True}}, "whole number"),
         ({"changes": {"learning_rate": "nan"}}, "learning_rate is 'nan'"),
         ({"changes": {"normalize": "maybe"}}, "true or false"),
+        ({"algo": "recurrent-ppo", "changes": {"hold": 2}}, "its hold can only be 1"),
         ({"changes": {"n_envs": 60_000, "n_steps": 60_000}}, "lower n_envs"),
         ({"changes": {"width": 4096, "layers": 16}}, "the network's size"),
         ({"algo": "dqn", "changes": {"buffer_size": 10**9}}, "lower buffer_size"),
