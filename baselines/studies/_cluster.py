@@ -7,15 +7,13 @@ import warnings
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import dask.config
 from distributed import Client, as_completed
 from distributed.utils import silence_logging_cmgr
 
-from baselines.studies._plan import Task
-from baselines.studies._results import Result, unscored
-from baselines.studies._work import perform_elsewhere
-from solvers import Solution
+from baselines.studies._jobs import Job, Perform, attempt_elsewhere
 from twocomp_env._base import atomic_path
 
 _CONNECT_SECONDS = 10
@@ -41,9 +39,9 @@ def connect(address: str) -> Iterator[Client]:
 
 
 def run_on_cluster(
-    work: Sequence[tuple[Task, Solution]], runs: Path, *, client: Client
-) -> Generator[tuple[Task, Result]]:
-    """Yield each task with its result as it ends. Dask gives a lost worker's run to another."""
+    perform: Perform, work: Sequence[tuple[Job, Any]], runs: Path, *, client: Client
+) -> Generator[tuple[Any, Any]]:
+    """Yield each task with its `attempt` as it ends. Dask gives a lost worker's run to another."""
     study = uuid.uuid4().hex
     tasks = {f"{task.key}-{study}": task for task, _ in work}
     # A solution can be many megabytes, so each travels once. As a task, unlike scattered data,
@@ -57,7 +55,7 @@ def run_on_cluster(
     # Holding no future ourselves lets the cluster forget each run's files once they are here.
     ending = as_completed(
         [
-            client.submit(perform_elsewhere, task, sent[task.model_name], key=key)
+            client.submit(attempt_elsewhere, perform, task, sent[task.model_name], key=key)
             for key, task in tasks.items()
         ],
         loop=client.loop,
@@ -71,12 +69,12 @@ def run_on_cluster(
                 raise ConnectionError(
                     "the Dask scheduler was lost; the finished runs are kept"
                 ) from error
-            result, files = unscored(task, error=f"{type(error).__name__}: {error}"), {}
+            result, files = f"{type(error).__name__}: {error}", {}
         _store(files, runs / task.key)
         yield task, result
 
 
-def _itself(solution: Solution) -> Solution:
+def _itself(solution: Any) -> Any:
     return solution
 
 

@@ -11,20 +11,17 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
-from baselines.studies._plan import Task
-from baselines.studies._results import Result, unscored
-from baselines.studies._work import perform
-from solvers import Solution
+from baselines.studies._jobs import Job, Perform, attempt
 from twocomp_env._base import follow_parent
 
 
 def run_locally(
-    work: Sequence[tuple[Task, Solution]], runs: Path, *, jobs: int
-) -> Generator[tuple[Task, Result]]:
-    """Yield each task with its result as it ends. Closing the generator ends the processes."""
+    perform: Perform, work: Sequence[tuple[Job, Any]], runs: Path, *, jobs: int
+) -> Generator[tuple[Any, Any]]:
+    """Yield each task with its `attempt` as it ends. Closing the generator ends the processes."""
     waiting = deque(work)
     processes: dict[Any, multiprocessing.process.BaseProcess] = {}
-    busy: dict[Any, Task] = {}
+    busy: dict[Any, Job] = {}
     try:
         while waiting or busy:
             while waiting and len(busy) < jobs:
@@ -35,7 +32,7 @@ def run_locally(
                 busy[pipe] = task
                 # If the process has died, reading its answer will say so.
                 with contextlib.suppress(OSError):
-                    pipe.send((task, solution, runs / task.key))
+                    pipe.send((perform, task, solution, runs / task.key))
             ready: list[Any] = wait(list(busy))
             for pipe in ready:
                 task = busy.pop(pipe)
@@ -43,7 +40,7 @@ def run_locally(
                     result = pipe.recv()
                 except (EOFError, OSError):
                     status = _stop(processes.pop(pipe))
-                    result = unscored(task, error=f"its process ended with status {status}")
+                    result = f"its process ended with status {status}"
                 yield task, result
     finally:
         for process in processes.values():
@@ -53,7 +50,7 @@ def run_locally(
 def _start() -> tuple[Any, multiprocessing.process.BaseProcess]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    process = context.Process(target=_serve, args=(theirs,), daemon=True)
+    process = context.Process(target=_serve, args=(theirs,))
     process.start()
     theirs.close()
     return ours, process
@@ -69,4 +66,4 @@ def _serve(pipe: Connection) -> None:
     follow_parent()
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
-            pipe.send(perform(*pipe.recv()))
+            pipe.send(attempt(*pipe.recv()))

@@ -6,11 +6,10 @@ import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import baselines
 from baselines.agents import ALGORITHMS, Settings, recipe
 from baselines.agents._runs import file_name, name_of
 from baselines.agents._settings import setting_names
-from twocomp_env import Model, ModelLike, load_model
+from baselines.agents._subjects import Subject, SubjectLike, baselines_for, load_subject
 from twocomp_env._model import check_mode, suggestion
 
 BEST = "best"
@@ -22,7 +21,7 @@ class Task:
     """One run. A baseline is not trained, so it has no settings."""
 
     model_name: str
-    model: Model
+    model: Subject
     agent: str
     settings: Settings | None
 
@@ -36,39 +35,43 @@ class Task:
 
 
 def plan_study(
-    models: Sequence[ModelLike] | Mapping[str, ModelLike],
+    models: Sequence[SubjectLike] | Mapping[str, SubjectLike],
     agents: Sequence[str] = (BEST,),
     *,
     observations: Sequence[str] = ("belief",),
     seeds: Sequence[int] = range(3),
     changes: Mapping[str, Any] | None = None,
+    machines: int | None = None,
+    crews: int | None = None,
 ) -> list[Task]:
     """Every combination, checked. A baseline appears once for each model, in its own mode.
 
     Args:
-        models: Built-in names or files, or a mapping from names to anything `load_model` takes.
+        models: Built-in names or files, or a mapping from names to anything `load_problem` takes,
+            or to a `Fleet`.
         agents: Algorithms, baselines, or "best" for whichever algorithm `recipe` picks.
         observations: Observation modes.
         seeds: Training seeds.
         changes: Settings that override the recipes. Each goes to the algorithms that have it.
+        machines: With `crews`, makes each model a fleet, whose name then ends in both numbers.
     """
     count = len(models) * len(agents) * len(observations) * len(seeds)
     if not 1 <= count <= MAX_RUNS:
         raise ValueError(f"the study has {count:,} runs, expected 1 to {MAX_RUNS:,}")
-    known = [BEST, *ALGORITHMS, *baselines.BASELINES]
-    for agent in agents:
-        if agent not in known:
-            hint = suggestion(agent, known) or f"; the agents are {', '.join(known)}"
-            raise ValueError(f"unknown agent {reprlib.repr(agent)}{hint}")
     for observation in observations:
         check_mode(observation)
 
     named = models.items() if isinstance(models, Mapping) else [(name_of(m), m) for m in models]
-    loaded = [(name, load_model(source)) for name, source in named]
+    sizes = "" if machines is None else f"-{machines}-{crews}"
+    loaded = [(name + sizes, load_subject(source, machines, crews)) for name, source in named]
     _check_names(loaded)
     tasks = []
     for (name, model), agent in itertools.product(loaded, agents):
-        if agent in baselines.BASELINES:
+        known = [BEST, *ALGORITHMS, *baselines_for(model)]
+        if agent not in known:
+            hint = suggestion(agent, known) or f"; the agents are {', '.join(known)}"
+            raise ValueError(f"unknown agent {reprlib.repr(agent)}{hint}")
+        if agent in baselines_for(model):
             tasks.append(Task(name, model, agent, None))
             continue
         for observation in observations:
@@ -82,7 +85,7 @@ def plan_study(
     return list({task.key: task for task in tasks}.values())
 
 
-def _settings(model: Model, agent: str, observation: str, changes: Mapping[str, Any]) -> Settings:
+def _settings(model: Subject, agent: str, observation: str, changes: Mapping[str, Any]) -> Settings:
     algo = recipe(model, observation=observation).algo if agent == BEST else agent
     elsewhere = {name for other in ALGORITHMS for name in setting_names(other)}
     elsewhere -= set(setting_names(algo))
@@ -90,8 +93,8 @@ def _settings(model: Model, agent: str, observation: str, changes: Mapping[str, 
     return recipe(model, algo=algo, observation=observation, changes=own)
 
 
-def _check_names(models: Sequence[tuple[str, Model]]) -> None:
-    seen: dict[str, tuple[str, Model]] = {}
+def _check_names(models: Sequence[tuple[str, Subject]]) -> None:
+    seen: dict[str, tuple[str, Subject]] = {}
     for name, model in models:
         first = seen.setdefault(file_name(name).lower(), (name, model))
         if first != (name, model):

@@ -4,6 +4,7 @@ import dataclasses
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from baselines.studies._figure import draw_leaderboard
 from baselines.studies._results import Result
@@ -42,17 +43,17 @@ def percent(value: float) -> str:
     return f"{value:z.{3 if abs(value) < 1 else 2 if abs(value) < 100 else 0}f}"
 
 
-def interval_text(entry: Entry) -> str:
+def interval_text(entry: Any) -> str:
     """The entry's interval, or nothing if it has a single run."""
     return " to ".join(map(percent, entry.interval or ()))
 
 
 def describe_failure(result: Result) -> str:
-    """Which run failed and why, on one line."""
+    """Which run failed and why, or else what it warned of, on one line."""
     run = f"{result.agent} on {result.model}"
     if result.seed is not None:
         run += f", {result.observation}, seed {result.seed}"
-    return " ".join(f"{run}: {result.error}".split())
+    return " ".join(f"{run}: {result.error or result.warning}".split())
 
 
 def _csv(results: Sequence[Result]) -> str:
@@ -67,19 +68,25 @@ def _markdown(results: Sequence[Result], entries: Sequence[Entry]) -> str:
         "",
         "A gap is the cost over the optimum's upper bound, in percent. IQM is the interquartile",
         "mean over seeds, with its bootstrap interval. The scoring error is the largest standard",
-        "error of one run's gap. Steps and seconds are medians for one run.",
+        "error of one run's gap. Steps and seconds are medians for one run. A fleet's gap is",
+        "measured from its lower bound.",
         "",
         *(f"| {' | '.join(row)} |" for row in rows),
     ]
-    failures = [f"- {_plain(describe_failure(run))}" for run in results if run.error is not None]
+    failures = [
+        f"- {plain_markdown(describe_failure(run))}" for run in results if run.error is not None
+    ]
     if failures:
         lines += ["", "## Failed runs", "", *failures]
+    warned = [f"- {plain_markdown(describe_failure(run))}" for run in results if run.warning]
+    if warned:
+        lines += ["", "## Warnings", "", *warned]
     return "\n".join(lines) + "\n"
 
 
 def _row(entry: Entry) -> list[str]:
     return [
-        *map(_plain, (entry.model, entry.observation, entry.agent)),
+        *map(plain_markdown, (entry.model, entry.observation, entry.agent)),
         str(entry.runs),
         percent(entry.iqm),
         interval_text(entry),
@@ -91,7 +98,7 @@ def _row(entry: Entry) -> list[str]:
     ]
 
 
-def _plain(text: str) -> str:
+def plain_markdown(text: str) -> str:
     """The text with nothing left that Markdown or HTML would act on."""
     markup = r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])"
     return re.sub(markup, r"\\\g<0>", " ".join(text.split()))

@@ -4,10 +4,11 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from baselines.agents._stored import read_versioned, reading, write_versioned
+from baselines.agents._settings import with_defaults
+from baselines.agents._stored import FORMAT, read_versioned, reading, write_versioned
+from baselines.agents._subjects import digest_of
 from baselines.studies._plan import Task
 from twocomp_env._base import check_writable
-from twocomp_env._model import fingerprint
 
 STUDY_FILE = "study.json"
 RESULTS_FOLDER = "results"
@@ -18,7 +19,8 @@ RUNS_FOLDER = "runs"
 class Result:
     """One run's score, or the `error` that ended it. What does not apply is None.
 
-    `seconds` and `cpu_seconds` are those of training, or of tuning a baseline.
+    `seconds` and `cpu_seconds` are those of training, or of tuning a baseline. A fleet has no
+    `upper`, and its gap is measured from `lower`. `warning` is what the run warned of.
     """
 
     model: str
@@ -36,6 +38,7 @@ class Result:
     seconds: float | None = None
     cpu_seconds: float | None = None
     error: str | None = None
+    warning: str | None = None
 
 
 def unscored(task: Task, *, error: str | None = None) -> Result:
@@ -55,19 +58,21 @@ class Record:
     values: dict[str, Any]
 
 
-def open_folder(folder: Path) -> None:
-    """Make the folder a study's, unless it is one already. It must hold nothing else."""
-    check_writable(folder / STUDY_FILE, overwrite=True)
-    if (folder / STUDY_FILE).exists():
+def open_folder(marker: Path, document: dict[str, Any], version: int = FORMAT) -> None:
+    """Claim a folder by writing its marker, unless it has one. It must hold nothing else."""
+    check_writable(marker, overwrite=True)
+    if marker.exists():
         return
-    if folder.exists() and any(folder.iterdir()):
-        raise FileExistsError(f"{folder} holds files but no study; choose a new or empty folder")
-    write_versioned(folder / STUDY_FILE, {})
+    if marker.parent.exists() and any(marker.parent.iterdir()):
+        raise FileExistsError(
+            f"{marker.parent} holds files but no {marker.stem}; choose a new or empty folder"
+        )
+    write_versioned(marker, document, version)
 
 
 def write_record(folder: Path, task: Task, result: Result) -> None:
     """Store a result. Each has a file of its own, so a killed study loses none."""
-    record = Record(result, fingerprint(task.model), values_of(task))
+    record = Record(result, digest_of(task.model), values_of(task))
     write_versioned(folder / RESULTS_FOLDER / f"{task.key}.json", dataclasses.asdict(record))
 
 
@@ -81,7 +86,8 @@ def read_records(folder: Path) -> dict[str, Record]:
         document = read_versioned(path)
         with reading(path):
             result = Result(**document.pop("result"))
-            records[path.stem] = Record(result, **document)
+            values = document.pop("values")
+            records[path.stem] = Record(result, values=values and with_defaults(values), **document)
     return records
 
 

@@ -1,29 +1,29 @@
 """Running a study, or what is left of one."""
 
 import dataclasses
-import functools
 import json
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from baselines.studies._local import run_locally
+from baselines.agents._subjects import digest_of, solve_subject
+from baselines.studies._executing import check_workers, execute
 from baselines.studies._plan import Task
 from baselines.studies._reports import write_reports
 from baselines.studies._results import (
     RUNS_FOLDER,
+    STUDY_FILE,
     Record,
     Result,
     open_folder,
     read_records,
+    unscored,
     values_of,
     write_record,
 )
 from baselines.studies._summary import Entry, model_order, summarize
-from solvers import solve
-from twocomp_env._base import PathLike, require_extra, usable_cores, whole_number
-from twocomp_env._model import fingerprint
+from baselines.studies._work import perform
+from twocomp_env._base import PathLike, require_extra
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,41 +69,31 @@ def run_study(
         time_limit: Seconds that the solver may take on each model.
         progress: Called with the runs done, the runs in all, and a few words.
     """
-    if scheduler is not None:
-        require_extra("cluster", "a study on a cluster")
-        if jobs is not None:
-            raise ValueError("jobs counts local processes, so it cannot go with a scheduler")
-    elif any(task.settings for task in tasks):
+    jobs = check_workers(jobs, scheduler)
+    if scheduler is None and any(task.settings for task in tasks):
         require_extra("rl", "a study that trains agents")
-    jobs = usable_cores() if jobs is None else whole_number("jobs", jobs, least=1)
-    report = progress or (lambda *_: None)
     folder = Path(out).expanduser()
-    open_folder(folder)
+    open_folder(folder / STUDY_FILE, {})
     pending = _pending(tasks, read_records(folder), folder)
 
     failures = []
-    with ExitStack() as stack:
-        execute = functools.partial(run_locally, jobs=jobs)
-        if scheduler is not None:
-            from baselines.studies._cluster import connect, run_on_cluster
 
-            client = stack.enter_context(connect(scheduler))
-            execute = functools.partial(run_on_cluster, client=client)
-        done = len(tasks) - len(pending)
-        # Solving here, once, measures every run of a model against the same bounds.
-        solutions = {}
-        for name, model in {task.model_name: task.model for task in pending}.items():
-            report(done, len(tasks), f"solving {name}")
-            solutions[name] = solve(model, time_limit=time_limit, keep_on_interrupt=False)
-        work = [(task, solutions[task.model_name]) for task in pending]
-        report(done, len(tasks), f"{done} of {len(tasks)} runs")
-        for task, result in stack.enter_context(closing(execute(work, folder / RUNS_FOLDER))):
-            write_record(folder, task, result)
-            if result.error is not None:
-                failures.append(result)
-            done += 1
-            report(done, len(tasks), f"{done} of {len(tasks)} runs")
+    def keep(task: Task, result: Result | str) -> None:
+        if isinstance(result, str):
+            failures.append(result := unscored(task, error=result))
+        write_record(folder, task, result)
 
+    execute(
+        perform,
+        pending,
+        folder / RUNS_FOLDER,
+        solver=lambda task: solve_subject(task.model, time_limit=time_limit),
+        keep=keep,
+        jobs=jobs,
+        scheduler=scheduler,
+        total=len(tasks),
+        progress=progress,
+    )
     study = load_study(folder)
     write_reports(folder, study.results, study.leaderboard)
     return dataclasses.replace(study, failures=tuple(failures))
@@ -128,7 +118,7 @@ def _pending(tasks: Sequence[Task], records: Mapping[str, Record], folder: Path)
         for record in finished.values()
     }
     for task in tasks:
-        if digests.get(task.model_name) not in (None, fingerprint(task.model)):
+        if digests.get(task.model_name) not in (None, digest_of(task.model)):
             raise ValueError(
                 f"{folder} holds runs of a different model named {task.model_name!r}; "
                 "choose another folder"

@@ -75,6 +75,7 @@ def _entry(runs: Sequence[Result]) -> Entry:
         return np.array([getattr(run, name) for run in runs], dtype=float)
 
     first, gaps, optimum = runs[0], column("gap_percent"), column("upper")
+    optimum = np.where(np.isnan(optimum), column("lower"), optimum)
     return Entry(
         model=first.model,
         observation=str(first.observation),

@@ -1,31 +1,26 @@
-"""Doing one run. This is what a local process or a cluster's worker executes."""
+"""Doing one run of a study. This is what a local process or a cluster's worker executes."""
 
+import contextlib
 import dataclasses
 import shutil
-import tempfile
-import threading
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
-import baselines
 from baselines import agents
+from baselines.agents._subjects import baselines_for, score_on
 from baselines.studies._plan import Task
 from baselines.studies._results import Result, unscored
-from solvers import Solution, score
-
-# Runs in one process would draw on the same global random generators, and not be repeatable.
-_ONE_AT_A_TIME = threading.Lock()
 
 
-def perform(task: Task, solution: Solution, folder: Path) -> Result:
-    """Train in `folder`, from a checkpoint if it has one, and score. A failure is a result."""
-    try:
-        with _ONE_AT_A_TIME:
-            agent, effort = _train(task, solution, folder) if task.settings else _tune(task)
-            scored = score(agent, task.model, solution=solution)
-    except Exception as error:
-        return unscored(task, error=f"{type(error).__name__}: {error}")
+def perform(task: Task, solution: Any, folder: Path) -> Result:
+    """Train in `folder`, from a checkpoint if it has one, and score."""
+    if task.settings and task.settings.observation == "state":
+        solution = None  # That has an optimum of its own.
+    with warnings.catch_warnings(record=True) as warned:
+        agent, effort = _train(task, solution, folder) if task.settings else tune(task)
+        scored = score_on(task.model, agent, solution=solution)
     return dataclasses.replace(
         unscored(task),
         observation=agent.observation,
@@ -35,41 +30,32 @@ def perform(task: Task, solution: Solution, folder: Path) -> Result:
         cost=scored.cost,
         stderr=scored.stderr,
         lower=scored.lower,
-        upper=scored.upper,
+        upper=getattr(scored, "upper", None),
+        warning="; ".join(str(w.message) for w in warned if w.category is UserWarning) or None,
         **effort,
     )
 
 
-def perform_elsewhere(task: Task, solution: Solution) -> tuple[Result, dict[str, bytes]]:
-    """The same for a worker that shares no folder: the run's files come back with the result."""
-    with tempfile.TemporaryDirectory(prefix="twocomp-") as scratch:
-        folder = Path(scratch)
-        result = perform(task, solution, folder)
-        files = (path for path in folder.rglob("*") if path.is_file())
-        return result, {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
-
-
-def _train(task: Task, solution: Solution, folder: Path) -> tuple[Any, dict[str, Any]]:
+def run_of(task: Task, folder: Path) -> agents.Run:
+    """The task's run: the one in the folder, unless that is the remains of another."""
     assert task.settings
-    if not _holds(folder, task):
-        shutil.rmtree(folder, ignore_errors=True)
-        agents.new_run(task.model, task.settings, out=folder, model_name=task.model_name)
-    run = agents.train(folder, solution=solution)
+    with contextlib.suppress(OSError, ValueError):
+        run = agents.load_run(folder)
+        if (run.subject, run.settings) == (task.model, task.settings):
+            return run
+    shutil.rmtree(folder, ignore_errors=True)
+    return agents.new_run(task.model, task.settings, out=folder, model_name=task.model_name)
+
+
+def _train(task: Task, solution: Any, folder: Path) -> tuple[Any, dict[str, Any]]:
+    run = agents.train(run_of(task, folder).folder, solution=solution)
     effort = {"steps": run.steps, "seconds": run.seconds, "cpu_seconds": run.cpu_seconds}
     return agents.load_agent(folder), effort
 
 
-def _holds(folder: Path, task: Task) -> bool:
-    """Whether the folder holds this run, and not the remains of an unfinished other one."""
-    try:
-        run = agents.load_run(folder)
-    except (OSError, ValueError):
-        return False
-    return (run.model, run.settings) == (task.model, task.settings)
-
-
-def _tune(task: Task) -> tuple[Any, dict[str, Any]]:
+def tune(task: Task) -> tuple[Any, dict[str, Any]]:
+    """The task's baseline, and the seconds that it took."""
     started, started_cpu = time.monotonic(), time.process_time()
-    agent = baselines.BASELINES[task.agent](task.model)
+    agent = baselines_for(task.model)[task.agent](task.model)
     seconds, cpu_seconds = time.monotonic() - started, time.process_time() - started_cpu
     return agent, {"seconds": seconds, "cpu_seconds": cpu_seconds}

@@ -8,6 +8,15 @@ import typer
 from twocomp_cli._commands.options import Json, TimeLimit
 from twocomp_cli._reports.output import note, print_json, print_table, progress, say
 
+Machines = Annotated[int | None, typer.Option(help="Make each model a fleet of this many.")]
+Crews = Annotated[int | None, typer.Option(help="The crews that they share.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, help="Local processes.  [default: one for each core]")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+
 
 def study(
     model: Annotated[
@@ -34,15 +43,13 @@ def study(
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="Change any setting of the recipes."),
     ] = None,
+    machines: Machines = None,
+    crews: Crews = None,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The study's folder. Its finished runs are kept.")
     ] = Path("runs/study"),
-    jobs: Annotated[
-        int | None, typer.Option(min=1, help="Local processes.  [default: one for each core]")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     time_limit: TimeLimit = 30.0,
     as_json: Json = False,
 ) -> None:
@@ -64,11 +71,13 @@ def study(
     )
 
     tasks = plan_study(
-        _values(model or ["base"]),
-        _values(agent or [BEST]),
-        observations=_values(observation or ["belief"]),
+        listed(model or ["base"]),
+        listed(agent or [BEST]),
+        observations=listed(observation or ["belief"]),
         seeds=range(first_seed, first_seed + seeds),
         changes=parse_changes(assignments or [], steps=steps, frame_stack=frame_stack),
+        machines=machines,
+        crews=crews,
     )
     with progress("study") as update:
         done = run_study(
@@ -89,13 +98,16 @@ def study(
             "\nThe gap is the interquartile mean over seeds of the cost over the optimum. "
             f"The CSV table, the leaderboard, its figure and the runs are in {done.folder}."
         )
+    for result in done.results:
+        if result.warning:
+            note(f"warning: {describe_failure(result)}")
     for result in done.failures:
         note(f"failed: {describe_failure(result)}")
     if done.failures:
         raise typer.Exit(1)
 
 
-def _values(options: list[str]) -> list[str]:
+def listed(options: list[str]) -> list[str]:
     """The values of a repeated option, split at commas unless the whole is a file's name."""
     groups = ([text] if Path(text).is_file() else text.split(",") for text in options)
     return [value.strip() for group in groups for value in group]

@@ -96,7 +96,7 @@ def test_a_study_of_format_1_is_resumed_and_not_mixed_with_another_model(tmp_pat
     other = {"base": load_model("base").replace(setup_cost=3)}
     with pytest.raises(ValueError, match="a different model named 'base'"):
         run_study(plan_study(other, ["qmdp"]), folder)
-    (folder / "study.json").write_text('{"format": 2}')
+    (folder / "study.json").write_text('{"format": 3}')
     with pytest.raises(ValueError, match="later release"):
         load_study(folder)
 
