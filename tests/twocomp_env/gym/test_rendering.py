@@ -11,6 +11,7 @@ from matplotlib import pyplot
 from matplotlib.backend_bases import CloseEvent, FigureManagerBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from tests.plain_rules import some_momdp
 from tests.random_models import random_model
 from twocomp_env import TwoCompEnv, TwoCompVectorEnv
 
@@ -48,7 +49,9 @@ def test_the_hidden_state_shows_only_on_request(mode):
     assert not np.array_equal(*frames(reveal_state=True))
 
 
-@pytest.mark.parametrize("model", ["base", "gearbox", random_model(0, 1, 1, 1)])
+@pytest.mark.parametrize(
+    "model", ["base", "gearbox", random_model(0, 1, 1, 1), "offshore", some_momdp(0, 2, 12)]
+)
 def test_pictures_are_fresh_and_keep_their_size_as_the_episode_scrolls(model):
     env = TwoCompEnv(model, render_mode="rgb_array")
     env.reset(seed=0)
@@ -108,3 +111,20 @@ def test_rendering_needs_a_mode_and_a_reset(kind):
         assert kind().render() is None
     with pytest.raises(ResetNeeded):
         kind(render_mode="ansi").render()
+
+
+def test_text_tells_of_the_options_and_of_a_momdp():
+    env = TwoCompEnv("offshore", render_mode="ansi")
+    env.reset(seed=0, options={"access": 1, "spare": 6})
+    assert "U1 0/3, access 1 closed, spare in stock, signal none" in env.render()
+    env.reset(seed=0)
+    env.step(14)
+    assert "spare due in 5" in env.render()
+    assert "(last action: inspect, order a spare; cost 3)" in env.render()
+    problem = some_momdp(0, 1, 1, 1, 1).replace(action_names=["wait"], cost=[[[2]]])
+    env = TwoCompEnv(problem, render_mode="ansi", reveal_state=True)
+    env.reset()
+    env.step(0)
+    assert env.render() == (
+        "period 1: mode 0, state 0/0, signal 0, belief 1.00 (last action: wait; cost 2)\n"
+    )
