@@ -173,10 +173,10 @@ class NativeBatch(Settings, VectorEnv):
 
     def _look(self, units: Bools) -> tuple[Floats, dict[str, Any]]:
         """The observations and the info, whose `_key` says for which environments `key` holds."""
-        info = self._info()
+        observations, info = self._observe()
         for key in tuple(info):
-            info[f"_{key}"] = units.copy()
-        return self._simulator.observe(self._observation), info
+            info["_" + key] = units.copy()
+        return observations, info
 
     def _final_info(self, units: Bools) -> dict[str, Any]:
         final_obs = np.full(self.num_envs, None, dtype=object)

@@ -15,8 +15,8 @@ from twocomp_env._gym.periods import PERIODS_SHOWN, Period
 from twocomp_env._model import REPLACE_U1, REPLACE_U2, Model, Problem, rules_of
 
 _INCHES, _DPI = (8.0, 4.8), 80
-_U1_COLOUR, _U2_COLOUR, _SPARE_COLOUR = "#E69F00", "#0072B2", "#CC79A7"
-RED, GREEN, GREY = "#D55E00", "#009E73", "#555555"
+_ORANGE, _PINK = "#E69F00", "#CC79A7"
+RED, GREEN, BLUE, GREY = "#D55E00", "#009E73", "#0072B2", "#555555"
 _MOST_ACTION_LABELS = 8
 
 
@@ -51,7 +51,7 @@ class Picture:
         seen, signal, belief, action = self._charts
 
         _frame(seen, labels[0], self._levels.max() + 1)
-        (self._seen,) = seen.plot([], drawstyle="steps-mid", color=_U1_COLOUR, linewidth=2)
+        (self._seen,) = seen.plot([], drawstyle="steps-mid", color=_ORANGE, linewidth=2)
         _frame(signal, labels[1], signals)
         (self._signal,) = signal.plot([], "o", color=GREY, markersize=4)
 
@@ -60,7 +60,7 @@ class Picture:
         if momdp.hidden_states == 2:
             _frame(belief, labels[2], 2)
             belief.set(ylim=(-0.08, 1.08), yticks=[0, 0.5, 1])
-            (self._line,) = belief.plot([], color=_U2_COLOUR, linewidth=2)
+            (self._line,) = belief.plot([], color=BLUE, linewidth=2)
         else:
             _frame(belief, f"belief over\n{labels[3]}", momdp.hidden_states)
             self._shades = belief.imshow(
@@ -127,14 +127,14 @@ def _rows(problem: Problem) -> list[_Row]:
     if problem.spare:
         in_stock = spare == problem.spare.lead_time
         rows.append(_Row("spare in stock", "#E8C4D8", in_stock, of_actions=False))
-        rows.append(_Row("ordered", _SPARE_COLOUR, rules.actions & rules.order > 0))
+        rows.append(_Row("ordered", _PINK, rules.actions & rules.order > 0))
     if problem.inspection:
         rows.append(_Row("inspected", GREEN, rules.actions & rules.inspect > 0))
     done = " replaced" if rows else ""
     return [
         *rows,
-        _Row(f"U2{done}", _U2_COLOUR, rules.actions & REPLACE_U2 > 0),
-        _Row(f"U1{done}", _U1_COLOUR, rules.actions & REPLACE_U1 > 0),
+        _Row(f"U2{done}", BLUE, rules.actions & REPLACE_U2 > 0),
+        _Row(f"U1{done}", _ORANGE, rules.actions & REPLACE_U1 > 0),
     ]
 
 

@@ -86,12 +86,13 @@ class Settings:
         for unit, episode in enumerate(self._episodes):
             episode.refresh(self._simulator, unit)
 
-    def _info(self) -> dict[str, Any]:
-        """Fresh arrays with a row for each of the simulator's systems or fleets."""
-        info = {"action_mask": self._simulator.action_masks().view(np.int8)}
+    def _observe(self) -> tuple[Floats, dict[str, Any]]:
+        """Observations and an info of fresh arrays, with a row for each system or fleet."""
+        observations, masks = self._simulator.observe_with_masks(self._observation)
+        info = {"action_mask": masks}
         if self._reveal_state:
             info["u2_state"] = self._simulator.hidden.copy()
-        return info
+        return observations, info
 
     def _frames(self) -> tuple[Any, ...] | None:
         if not self._episodes:

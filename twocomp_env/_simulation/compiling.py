@@ -12,8 +12,8 @@ from twocomp_env._base import kernel
 
 # These kernels allocate nothing, so they do without reference counts.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-# How many floats the operations on lanes take at once, and how many `first_above` looks at.
-LANES, SEARCHED = 4, 8
+# How many floats the operations on lanes take at once, and how many fill a cache line.
+LANES, LINE = 4, 8
 
 called = kernel(**_OPTIONS)
 inlined = kernel(inline="always", **_OPTIONS)
@@ -21,13 +21,13 @@ _primitive: Any = intrinsic(prefer_literal=True)
 
 
 def entry_point(
-    function: Any, signature: Any, *, variant: int = 0, nogil: bool = False
+    function: Any, signature: Any, *, variant: tuple[int, ...] = (), nogil: bool = False
 ) -> Callable:
     """The compiled function itself. Its caller answers for the types, which saves checking them.
 
     Closures over different constants need different `variant`s, which keep them apart in the cache.
     """
-    function.__qualname__ += f"_{variant}"
+    function.__qualname__ += "".join(f"_{constant}" for constant in variant)
     return kernel(nogil=nogil, **_OPTIONS)(function).compile(signature)
 
 
@@ -37,8 +37,8 @@ def window(_: Any, array: Any, start: Any, shape: Any) -> Any:
     result = types.Array(array.dtype, len(shape), "C")
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        return _array(context, builder, result, builder.gep(data, [values[1]]), values[2])
+        data = _address(context, builder, array, *values[:2])
+        return _array(context, builder, result, data, values[2])
 
     return result(array, types.intp, types.UniTuple(types.intp, len(shape))), generate
 
@@ -57,16 +57,29 @@ def on_stack(_: Any, capacity: Any, shape: Any) -> Any:
 
 
 @_primitive
-def first_above(_: Any, array: Any, start: Any, number: Any) -> Any:
-    """Which of the `SEARCHED` floats from `start` on first exceeds the number, or `SEARCHED`."""
+def first_above(_: Any, array: Any, start: Any, count: Any, number: Any) -> Any:
+    """Which of a constant `count` of floats from `start` first exceeds the number, or `count`."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        lanes = builder.load(_lanes(context, builder, array, *values[:2], SEARCHED), align=8)
-        above = builder.fcmp_ordered(">", lanes, _repeated(builder, values[2], SEARCHED))
-        first = builder.cttz(builder.bitcast(above, ir.IntType(SEARCHED)), cgutils.false_bit)
+        width = count.literal_value
+        lanes = builder.load(_lanes(context, builder, array, *values[:2], width), align=8)
+        above = builder.fcmp_ordered(">", lanes, _repeated(builder, values[3], width))
+        first = builder.cttz(builder.bitcast(above, ir.IntType(width)), cgutils.false_bit)
         return builder.zext(first, ir.IntType(64))
 
-    return types.int64(array, types.intp, types.float64), generate
+    return types.int64(array, types.intp, count, types.float64), generate
+
+
+@_primitive
+def copy_items(_: Any, target: Any, start: Any, source: Any, source_start: Any, count: Any) -> Any:
+    """Copy between two flat arrays of one type: in one instruction, for a small constant count."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        to = _address(context, builder, target, *values[:2])
+        origin = _address(context, builder, source, *values[2:4])
+        cgutils.raw_memcpy(builder, to, origin, values[4], context.get_abi_sizeof(to.type.pointee))
+
+    return types.void(target, types.intp, source, types.intp, types.intp), generate
 
 
 def _on_lanes(operation: Callable[..., Any]) -> Any:
@@ -94,10 +107,15 @@ set_quotient = _on_lanes(lambda do, own, other, number: do.fdiv(other, number))
 multiply = _on_lanes(lambda do, own, other, number: do.fmul(own, other))
 
 
+def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [start])
+
+
 def _lanes(context: Any, builder: Any, array_type: Any, array: Any, start: Any, count: int) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
     vector = ir.VectorType(ir.DoubleType(), count)
-    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+    return builder.bitcast(
+        _address(context, builder, array_type, array, start), vector.as_pointer()
+    )
 
 
 def _repeated(builder: Any, number: Any, count: int) -> Any:

@@ -17,13 +17,13 @@ from twocomp_env._model import (
 )
 from twocomp_env._simulation import step as _step
 from twocomp_env._simulation.random import Seed, new_streams, thresholds
-from twocomp_env._simulation.tables import searchable, step_tables
+from twocomp_env._simulation.tables import step_tables
 
 MAX_SYSTEMS = 10_000_000
 # Systems × (hidden states + signals + the mode's slots), which sets the memory taken.
 MAX_BATCH_SIZE = 500_000_000
 
-_INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
+_INT64, _FLOAT32, _INT8 = np.dtype(np.int64), np.dtype(np.float32), np.dtype(np.int8)
 
 
 class Simulator:
@@ -57,8 +57,10 @@ class Simulator:
         self.u1, self.u2 = self.mode, self.hidden
         self.count = len(self.mode)
         self._tables = step_tables(self.momdp)
-        self._constant = _step.constant_size(self.momdp.hidden_states, self.count)
-        self._layouts: dict[str, tuple[int, Ints, int]] = {}
+        self._sizes = _step.constant_sizes(self.momdp, self.count)
+        self._allowed = self.momdp.allowed.astype(_INT8)
+        self._mask_shape = self.count, self.momdp.actions
+        self._layouts: dict[str, tuple[int, Ints, tuple[int, int]]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {"model": self.model, **self._systems._asdict()}
@@ -92,7 +94,7 @@ class Simulator:
 
     def redraw_hidden(self, chosen: Ints | slice = slice(None)) -> None:
         """Draw hidden states afresh from the beliefs."""
-        rows = searchable(thresholds(self.belief[chosen]))
+        rows = thresholds(self.belief[chosen])
         _step.draw_hidden(self._systems, np.arange(self.count)[chosen], rows)
 
     def step(self, actions: Any, *, realized: bool = False, sign: float = 1.0) -> Floats:
@@ -105,8 +107,7 @@ class Simulator:
         if array.shape != (self.count,):
             raise ValueError(f"actions have shape {array.shape}, expected ({self.count},)")
         costs = np.empty(self.count)
-        advance = _step.advancer(self._constant)
-        if array.dtype.kind not in "iu" or not advance(
+        if array.dtype.kind not in "iu" or not self._advance(
             self._tables, self._systems, np.ascontiguousarray(array, _INT64), realized, sign, costs
         ):
             # This names the first bad action.
@@ -115,10 +116,14 @@ class Simulator:
 
     def observe(self, observation: str) -> Floats:
         """A fresh float32 row for each system."""
-        kind, slots, width = self._layouts.get(observation) or self._layout(observation)
-        rows = np.zeros((self.count, width), _FLOAT32)
-        _step.observer(self._constant)(self._systems, kind, slots, rows)
-        return rows
+        return self.observe_with_masks(observation)[0]
+
+    def observe_with_masks(self, observation: str) -> tuple[Floats, Ints]:
+        """`observe`, and `action_masks` as int8, in one call."""
+        kind, slots, shape = self._layouts.get(observation) or self._layout(observation)
+        rows, masks = np.zeros(shape, _FLOAT32), np.empty(self._mask_shape, _INT8)
+        self._observe(self._systems, kind, slots, rows, self._allowed, masks)
+        return rows, masks
 
     def action_masks(self) -> Bools:
         """A fresh row for each system, true for each allowed action."""
@@ -134,11 +139,20 @@ class Simulator:
             _step.single_stepper(), self._tables, self._systems, kind, slots, realized
         )
 
-    def _layout(self, observation: str) -> tuple[int, Ints, int]:
+    # The kernels are compiled or loaded when they are first needed.
+    @functools.cached_property
+    def _advance(self) -> Callable[..., bool]:
+        return _step.advancer(self._sizes.hidden, self._sizes.signals, self._sizes.moves)
+
+    @functools.cached_property
+    def _observe(self) -> Callable[..., None]:
+        return _step.observer(self._sizes.hidden, self._sizes.actions)
+
+    def _layout(self, observation: str) -> tuple[int, Ints, tuple[int, int]]:
         kind = MODES.index(check_mode(observation))
         slots = mode_slots(self.model).T + first_block_size(self.model, observation)
-        width = observation_size(self.model, observation)
-        self._layouts[observation] = kind, np.ascontiguousarray(slots, _INT64), width
+        shape = self.count, observation_size(self.model, observation)
+        self._layouts[observation] = kind, np.ascontiguousarray(slots, _INT64), shape
         return self._layouts[observation]
 
 

@@ -1,24 +1,25 @@
 """One period of many systems, as compiled kernels. They check nothing but the actions.
 
 A period takes three random numbers whatever the action: for the mode, the hidden state and the
-signal. The step is written once. For large batches it is compiled again with the number of hidden
-states as a constant, which is quicker and gives the same results to the last bit.
+signal. The step is written once. For large batches it is compiled again with the problem's sizes
+as constants, which is quicker and gives the same results to the last bit.
 """
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
 from twocomp_env._base import Floats, Ints
-from twocomp_env._model import BELIEF, MAX_U2_STATES, RAW
+from twocomp_env._model import BELIEF, MAX_U2_STATES, RAW, Momdp
 from twocomp_env._simulation.compiling import (
     LANES,
-    SEARCHED,
+    LINE,
     add_multiple,
     called,
+    copy_items,
     entry_point,
     first_above,
     inlined,
@@ -31,11 +32,13 @@ from twocomp_env._simulation.compiling import (
 from twocomp_env._simulation.random import uniform
 from twocomp_env._simulation.tables import EFFECT, StepTables
 
-ANY_SIZE = 0
-_MAX_CONSTANT_SIZE = 16
 # Fewer systems would not repay another compilation.
 _MIN_LARGE_BATCH = 64
-_ROW = MAX_U2_STATES + LANES
+_TWO_LINES = _MAX_CONSTANT = 2 * LINE
+_LONGEST_ROW = MAX_U2_STATES + LANES
+# Several short loops over a block, unlike one long loop, let the processor overlap the systems.
+_BLOCK = 64
+_THREE_BLOCKS = 3 * _BLOCK
 
 
 class Systems(NamedTuple):
@@ -48,40 +51,73 @@ class Systems(NamedTuple):
     belief: Floats
 
 
-_FLOATS, _INTS = numba.float64[::1], numba.int64[::1]
-_MATRICES, _SLOTS = numba.float64[:, :, ::1], numba.int64[:, ::1]
+class Sizes(NamedTuple):
+    """The constants of one compilation, each 0 for any size."""
+
+    hidden: int = 0
+    signals: int = 0  # This and `moves`, the modes that can follow one, are rounded up.
+    moves: int = 0
+    actions: int = 0
+
+
+_INT, _INTS, _FLOATS = numba.int64, numba.int64[::1], numba.float64[::1]
 _SYSTEMS = numba.types.NamedTuple([*[_INTS] * 4, numba.float64[:, ::1]], Systems)
 _TABLES = numba.types.NamedTuple(
-    [
-        numba.from_dtype(EFFECT)[:, ::1],
-        numba.float64[:, ::1],
-        *[_MATRICES] * 2,
-        *[_FLOATS] * 3,
-        _INTS,
-    ],
-    StepTables,
+    [numba.from_dtype(EFFECT)[::1], _FLOATS, _INTS, _INT, _INT], StepTables
 )
 
 
-def constant_size(hidden_states: int, count: int) -> int:
-    """Which compilation to use: the number of hidden states, or `ANY_SIZE`."""
-    repays = hidden_states <= _MAX_CONSTANT_SIZE and count >= _MIN_LARGE_BATCH
-    return hidden_states if repays else ANY_SIZE
+def constant_sizes(momdp: Momdp, count: int) -> Sizes:
+    """Which compilation to use."""
+    outcomes = momdp.signals, int(np.diff(momdp.tables.move_starts).max())
+    rounded = (max(LANES, 1 << (most - 1).bit_length()) for most in outcomes)
+    sizes = momdp.hidden_states, *rounded, momdp.actions
+    return Sizes(*(size * (size <= _MAX_CONSTANT and count >= _MIN_LARGE_BATCH) for size in sizes))
 
 
 @called
-def _outcome(thresholds: Floats, start: int, number: float) -> int:
-    """How many thresholds of the row at `start` the number has reached. A row ends in infinity."""
-    reached = last = first_above(thresholds, start, number)
-    while last == SEARCHED:
-        last = first_above(thresholds, start + reached, number)
+def _outcome(thresholds: Floats, start: int, most: int, number: float) -> int:
+    """How many thresholds of the row at `start` the number has reached.
+
+    A row ends in infinity, and has at `most` so many, or with 0 any number.
+    """
+    if 0 < most <= 2:
+        return np.int64(number >= thresholds[np.uint64(start)])
+    if 0 < most <= LANES:
+        return first_above(thresholds, start, LANES, number)
+    if most > LINE:
+        return first_above(thresholds, start, _TWO_LINES, number)
+    reached = last = first_above(thresholds, start, LINE, number)
+    while not most and last == LINE:
+        last = first_above(thresholds, start + reached, LINE, number)
         reached += last
     return reached
 
 
 @inlined
+def _update(size: int, numbers: Floats, effect: Any, signal: int, belief: Floats) -> None:
+    """The filter of `filter.py`, with the same rounding, several hidden states at a time."""
+    padded = (size + LANES - 1) // LANES * LANES
+    predicted, weights = on_stack(_LONGEST_ROW, (padded,)), on_stack(_LONGEST_ROW, (padded,))
+    for at in range(0, padded, LANES):
+        set_multiple(predicted, at, numbers, effect.transition + at, belief[0])
+        for k in range(1, size):
+            add_multiple(predicted, at, numbers, effect.transition + k * padded + at, belief[k])
+        set_multiple(weights, at, numbers, effect.likelihoods + signal * padded + at, 1.0)
+        multiply(weights, at, predicted, at, 1.0)
+    chance = weights[0]
+    for k in range(1, size):
+        chance += weights[k]
+    if chance > 0.0:
+        for at in range(0, padded, LANES):
+            set_quotient(predicted, at, weights, at, chance)
+    for k in range(size):
+        belief[k] = predicted[k]
+
+
+@inlined
 def _advance(
-    constant: int,
+    constants: tuple[int, int, int],
     tables: StepTables,
     systems: Systems,
     actions: Ints,
@@ -89,77 +125,77 @@ def _advance(
     sign: float,
     costs: Floats,
 ) -> bool:
-    count, bad = len(costs), False
-    for unit in range(count):
-        bad |= np.uint64(actions[unit]) >= np.uint64(tables.effects.shape[1])
+    bad = False
+    for unit in range(len(costs)):
+        bad |= np.uint64(actions[unit]) >= np.uint64(tables.actions)
     if bad:
         return False
 
-    size = constant or systems.belief.shape[1]
-    padded, signals = (size + LANES - 1) // LANES * LANES, tables.likelihoods.shape[1]
-    beliefs = window(systems.belief, 0, (count, size))
-    predicted, weights = on_stack(_ROW, (padded,)), on_stack(_ROW, (padded,))
-    for unit in range(count):
-        effect = tables.effects[np.uint64(systems.mode[unit]), np.uint64(actions[unit])]
-        i = systems.hidden[unit]
-        hidden_costs = window(tables.hidden_costs, effect.hidden_cost * size, (size,))
-        expected = beliefs[unit, 0] * hidden_costs[0]
-        for k in range(1, size):
-            expected += beliefs[unit, k] * hidden_costs[k]
-        actual = hidden_costs[np.uint64(i)]
-        costs[unit] = sign * (
-            effect.mode_cost + (actual if realized else expected) + effect.action_cost
-        )
+    (states, most_signals, most_moves), numbers = constants, tables.numbers
+    size = states or systems.belief.shape[1]
+    draws = on_stack(_THREE_BLOCKS, (3, _BLOCK))
+    chosen = on_stack(_BLOCK, (_BLOCK,)).view(np.uint64)
+    for first in range(0, len(costs), _BLOCK):
+        block = (min(_BLOCK, len(costs) - first),)
+        modes, hidden = window(systems.mode, first, block), window(systems.hidden, first, block)
+        signals, paid = window(systems.signal, first, block), window(costs, first, block)
+        streams = window(systems.streams, first, block)
+        beliefs = window(systems.belief, first * size, (len(paid), size))
 
-        mode_draw, stream = uniform(systems.streams[unit])
-        hidden_draw, stream = uniform(stream)
-        signal_draw, systems.streams[unit] = uniform(stream)
-        move = effect.first_move + _outcome(tables.move_thresholds, effect.first_move, mode_draw)
-        i = _outcome(tables.hidden_thresholds, (effect.transition * size + i) * size, hidden_draw)
-        z = _outcome(tables.signal_thresholds, (effect.sensor * size + i) * signals, signal_draw)
-        systems.mode[unit] = tables.move_modes[np.uint64(move)]
-        systems.hidden[unit], systems.signal[unit] = i, z
+        for unit in range(len(paid)):
+            draws[0, unit], stream = uniform(streams[unit])
+            draws[1, unit], stream = uniform(stream)
+            draws[2, unit], streams[unit] = uniform(stream)
+            chosen[unit] = modes[unit] * tables.actions + actions[np.uint64(first + unit)]
 
-        transition = window(tables.transitions, effect.transition * size * padded, (size, padded))
-        likelihood = window(tables.likelihoods, (effect.sensor * signals + z) * padded, (padded,))
-        for at in range(0, padded, LANES):
-            set_multiple(predicted, at, transition, at, beliefs[unit, 0])
-            for k in range(1, size):
-                add_multiple(predicted, at, transition, k * padded + at, beliefs[unit, k])
-            set_multiple(weights, at, likelihood, at, 1.0)
-            multiply(weights, at, predicted, at, 0.0)
-        chance = weights[0]
-        for k in range(1, size):
-            chance += weights[k]
-        if chance > 0.0:
-            for at in range(0, padded, LANES):
-                set_quotient(predicted, at, weights, at, chance)
-        for k in range(size):
-            beliefs[unit, k] = predicted[k]
+        for unit in range(len(paid)):
+            effect, i = tables.effects[chosen[unit]], hidden[unit]
+            hidden_costs = window(numbers, effect.hidden_costs, (size,))
+            if realized:
+                cost = hidden_costs[np.uint64(i)]
+            else:
+                cost = beliefs[unit, 0] * hidden_costs[0]
+                for k in range(1, size):
+                    cost += beliefs[unit, k] * hidden_costs[k]
+            paid[unit] = sign * (effect.mode_cost + cost + effect.action_cost)
+            row = effect.hidden_thresholds + i * ((size + LINE - 1) // LINE * LINE)
+            hidden[unit] = _outcome(numbers, row, states, draws[1, unit])
+
+        for unit in range(len(paid)):
+            effect = tables.effects[chosen[unit]]
+            moves = effect.move_thresholds
+            row = effect.signal_thresholds + hidden[unit] * tables.padded_signals
+            move = moves + _outcome(numbers, moves, most_moves, draws[0, unit])
+            signals[unit] = _outcome(numbers, row, most_signals, draws[2, unit])
+            modes[unit] = tables.next_modes[np.uint64(move)]
+
+        for unit in range(len(paid)):
+            belief = window(beliefs, unit * size, (size,))
+            _update(size, numbers, tables.effects[chosen[unit]], signals[unit], belief)
     return True
 
 
 @inlined
 def _observe(
-    constant: int, systems: Systems, kind: int, slots: Ints, width: int, zeros: Floats
+    states: int, systems: Systems, kind: int, slots: Ints, width: int, zeros: Floats
 ) -> None:
-    count, size = len(systems.mode), constant or systems.belief.shape[1]
+    count, size = len(systems.mode), states or systems.belief.shape[1]
     rows, beliefs = window(zeros, 0, (count, width)), window(systems.belief, 0, (count, size))
-    if kind == BELIEF:
-        for unit in range(count):
+    shown = systems.signal if kind == RAW else systems.hidden
+    for unit in range(count):
+        if kind == BELIEF:
             for k in range(size):
                 rows[unit, k] = beliefs[unit, k]
-    else:
-        shown = systems.signal if kind == RAW else systems.hidden
-        for unit in range(count):
+        else:
             rows[unit, np.uint64(shown[unit])] = 1.0
-    for part in range(len(slots)):
+        rows[unit, np.uint64(slots[0, np.uint64(systems.mode[unit])])] = 1.0
+    for part in range(1, len(slots)):
         for unit in range(count):
             rows[unit, np.uint64(slots[part, np.uint64(systems.mode[unit])])] = 1.0
 
 
 @functools.cache
-def advancer(constant: int) -> Callable[..., bool]:
+def advancer(states: int, signals: int, moves: int) -> Callable[..., bool]:
     """A kernel that advances every system; on a bad action it moves none, and returns false."""
 
     def advance(
@@ -170,21 +206,27 @@ def advancer(constant: int) -> Callable[..., bool]:
         sign: float,
         costs: Floats,
     ) -> bool:
-        return _advance(constant, tables, systems, actions, realized, sign, costs)
+        return _advance((states, signals, moves), tables, systems, actions, realized, sign, costs)
 
     signature = (_TABLES, _SYSTEMS, _INTS, numba.boolean, numba.float64, _FLOATS)
-    return entry_point(advance, signature, variant=constant, nogil=True)
+    return entry_point(advance, signature, variant=(states, signals, moves), nogil=True)
 
 
 @functools.cache
-def observer(constant: int) -> Callable[..., None]:
-    """A kernel that writes each system's observation over zeros. `slots` is `[part, mode]`."""
+def observer(states: int, actions: int) -> Callable[..., None]:
+    """A kernel that writes each system's observation over zeros, and its row of `allowed`."""
 
-    def observe(systems: Systems, kind: int, slots: Ints, zeros: Floats) -> None:
-        _observe(constant, systems, kind, slots, zeros.shape[1], zeros)
+    def observe(
+        systems: Systems, kind: int, slots: Ints, zeros: Floats, allowed: Ints, masks: Ints
+    ) -> None:
+        _observe(states, systems, kind, slots, zeros.shape[1], zeros)
+        width = actions or allowed.shape[1]
+        for unit in range(len(masks)):
+            copy_items(masks, unit * width, allowed, systems.mode[unit] * width, width)
 
-    signature = (_SYSTEMS, numba.int64, _SLOTS, numba.float32[:, ::1])
-    return entry_point(observe, signature, variant=constant)
+    bytes_ = numba.int8[:, ::1]
+    signature = (_SYSTEMS, _INT, _INT[:, ::1], numba.float32[:, ::1], bytes_, bytes_)
+    return entry_point(observe, signature, variant=(states, actions))
 
 
 @functools.cache
@@ -204,13 +246,12 @@ def single_stepper() -> Callable[..., tuple[float, int]]:
         zeros: Floats,
     ) -> tuple[float, int]:
         reward = on_stack(1, (1,))
-        if not _advance(ANY_SIZE, tables, systems, (action,), realized, -1.0, reward):
+        if not _advance((0, 0, 0), tables, systems, (action,), realized, -1.0, reward):
             return 0.0, -1
-        _observe(ANY_SIZE, systems, kind, slots, len(zeros), zeros)
+        _observe(0, systems, kind, slots, len(zeros), zeros)
         return reward[0], systems.mode[0]
 
-    number = numba.int64
-    signature = (_TABLES, _SYSTEMS, number, _SLOTS, numba.boolean, number, numba.float32[::1])
+    signature = (_TABLES, _SYSTEMS, _INT, _INT[:, ::1], numba.boolean, _INT, numba.float32[::1])
     return entry_point(step, signature)
 
 
@@ -219,4 +260,6 @@ def draw_hidden(systems: Systems, units: Ints, thresholds: Floats) -> None:
     """Draw the hidden state of each of `units`, from its row of thresholds."""
     for row, unit in enumerate(units):
         number, systems.streams[unit] = uniform(systems.streams[unit])
-        systems.hidden[unit] = _outcome(thresholds, row * systems.belief.shape[1], number)
+        systems.hidden[unit] = 0
+        for threshold in thresholds[row]:
+            systems.hidden[unit] += number >= threshold

@@ -1,74 +1,84 @@
 """A problem's tables, laid out for the step."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from twocomp_env._base import Floats, Ints
 from twocomp_env._model import Momdp, Tables
-from twocomp_env._simulation.compiling import LANES, SEARCHED
+from twocomp_env._simulation.compiling import LANES, LINE
 from twocomp_env._simulation.random import thresholds
 
-# What an action does in a mode, kept together so that it takes one read from memory.
+# What an action does in a mode: its known costs, and where each of its tables starts in `numbers`.
 EFFECT = np.dtype(
     [
-        ("mode_cost", np.float64),
-        ("action_cost", np.float64),
-        ("hidden_cost", np.uint32),
-        ("transition", np.uint32),
-        ("sensor", np.uint32),
-        ("first_move", np.uint32),
+        ("mode_cost", "f8"),
+        ("action_cost", "f8"),
+        ("move_thresholds", "u4"),  # [outcome]
+        ("hidden_thresholds", "u4"),  # [hidden, next hidden]
+        ("signal_thresholds", "u4"),  # [next hidden, signal]
+        ("hidden_costs", "u4"),  # [hidden]
+        ("transition", "u4"),  # [hidden, next hidden]
+        ("likelihoods", "u4"),  # [signal, next hidden]
     ]
 )
 
 
 class StepTables(NamedTuple):
-    """Rows over next hidden states end in zeros up to whole lanes, and thresholds lie flat."""
+    """Every table in one array, on the processor's cache lines, since the step is quicker so.
 
-    effects: np.ndarray  # [mode, action]
-    hidden_costs: Floats  # [row, hidden]
-    transitions: Floats  # [transition, hidden, next hidden]
-    likelihoods: Floats  # [sensor, signal, next hidden]
-    hidden_thresholds: Floats  # [transition, hidden, next hidden]
-    signal_thresholds: Floats  # [sensor, next hidden, signal]
-    move_thresholds: Floats  # [move]
-    move_modes: Ints  # [move]
+    Rows of thresholds are padded to whole lines, and the other rows to whole lanes.
+    """
+
+    effects: np.ndarray  # [mode × action]
+    numbers: Floats
+    next_modes: Ints  # The mode for each of the moves' thresholds, which begin `numbers`.
+    actions: int
+    padded_signals: int
 
 
 def step_tables(momdp: Momdp) -> StepTables:
     """The tables of a problem."""
     tables = momdp.tables
+    move_thresholds, next_modes, move_starts = _moves(tables)
     effects = np.empty(tables.acts_as.shape, EFFECT)
     effects["mode_cost"] = tables.mode_cost[:, np.newaxis]
     effects["action_cost"] = tables.action_cost
-    effects["hidden_cost"] = tables.hidden_cost_of
-    effects["transition"] = tables.transition_of
-    effects["sensor"] = tables.sensor_of
-    effects["first_move"] = tables.move_starts[tables.move_of]
-    return StepTables(
-        effects=effects,
-        hidden_costs=tables.hidden_costs.copy(),
-        transitions=_in_lanes(tables.transitions),
-        likelihoods=_in_lanes(tables.sensors.swapaxes(1, 2)),
-        hidden_thresholds=searchable(thresholds(tables.transitions)),
-        signal_thresholds=searchable(thresholds(tables.sensors)),
-        move_thresholds=searchable(_move_thresholds(tables)),
-        move_modes=tables.move_modes.copy(),
-    )
+    effects["move_thresholds"] = move_starts[tables.move_of]
+    parts = [move_thresholds]
+    for name, matrices, positions, multiple in (
+        ("hidden_thresholds", thresholds(tables.transitions), tables.transition_of, LINE),
+        ("signal_thresholds", thresholds(tables.sensors), tables.sensor_of, LINE),
+        ("hidden_costs", tables.hidden_costs, tables.hidden_cost_of, LANES),
+        ("transition", tables.transitions, tables.transition_of, LANES),
+        ("likelihoods", tables.sensors.swapaxes(1, 2), tables.sensor_of, LANES),
+    ):
+        padded = np.zeros((*matrices.shape[:-1], _rounded_up(matrices.shape[-1], multiple)))
+        padded[..., : matrices.shape[-1]] = matrices
+        effects[name] = sum(map(len, parts)) + positions * padded[0].size
+        parts.append(padded.ravel())
+    # A search may look one line past its row, and so never past the end: other tables follow.
+    size = sum(map(len, parts))
+    memory = np.empty(size + LINE)
+    numbers = memory[-memory.ctypes.data // memory.itemsize % LINE :][:size]
+    np.concatenate(parts, out=numbers)
+    signals = _rounded_up(momdp.signals, LINE)
+    return StepTables(effects.ravel(), numbers, next_modes, momdp.actions, signals)
 
 
-def searchable(rows: Floats) -> Floats:
-    """Rows of thresholds end to end, with room for a search to look past the last one."""
-    return np.append(rows, np.full(SEARCHED, np.inf))
+def _rounded_up(size: Any, multiple: int) -> Any:
+    return -(-size // multiple) * multiple
 
 
-def _in_lanes(matrices: Floats) -> Floats:
-    return np.ascontiguousarray(np.pad(matrices, [(0, 0), (0, 0), (0, -matrices.shape[2] % LANES)]))
-
-
-def _move_thresholds(tables: Tables) -> Floats:
-    found, lengths = np.empty(len(tables.move_chances)), np.diff(tables.move_starts)
+def _moves(tables: Tables) -> tuple[Floats, Ints, Ints]:
+    """The thresholds and the modes of every move, and where each move starts in them."""
+    lengths = np.diff(tables.move_starts)
+    starts = np.cumsum(np.append(0, _rounded_up(lengths, LINE)))
+    found, modes = np.zeros(starts[-1]), np.zeros(starts[-1], np.int64)
     for length in np.unique(lengths):
-        moves = tables.move_starts[:-1][lengths == length, np.newaxis] + np.arange(length)
-        found[moves] = thresholds(tables.move_chances[moves])
-    return found
+        old, new = (
+            each[:-1][lengths == length, np.newaxis] + np.arange(length)
+            for each in (tables.move_starts, starts)
+        )
+        found[new], modes[new] = thresholds(tables.move_chances[old]), tables.move_modes[old]
+    return found, modes, starts

@@ -56,11 +56,11 @@ class _FleetSettings(Settings):
         rewards = self._simulator.step(actions, realized=self._charge_state, sign=-1.0)
         return np.add.reduce(rewards, axis=1) if self._shared else rewards.copy()
 
-    def _info(self) -> dict[str, Any]:
-        info = super()._info()
+    def _observe(self) -> tuple[Floats, dict[str, Any]]:
+        observations, info = super()._observe()
         info["served"] = self._simulator.served.copy()
         info["machine_rewards"] = self._simulator.costs.copy()
-        return info
+        return observations, info
 
 
 class TwoCompFleetEnv(_FleetSettings, gymnasium.Env):
@@ -159,8 +159,8 @@ class TwoCompFleetEnv(_FleetSettings, gymnasium.Env):
         return frames and frames[0]
 
     def _look(self) -> tuple[Floats, dict[str, Any]]:
-        info = {key: values[0] for key, values in self._info().items()}
-        return self._simulator.observe(self._observation)[0], info
+        observations, info = self._observe()
+        return observations[0], {key: values[0] for key, values in info.items()}
 
 
 class TwoCompFleetVectorEnv(_FleetSettings, NativeBatch):

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from twocomp_env._base import Ints
 from twocomp_env._gym.periods import PERIODS_SHOWN
-from twocomp_env._gym.picture import GREEN, GREY, RED, new_canvas, pixels
+from twocomp_env._gym.picture import BLUE, GREEN, GREY, RED, new_canvas, pixels
 from twocomp_env.fleet._fleet import Fleet
 from twocomp_env.fleet._periods import Machines, Tally
 
@@ -44,7 +44,7 @@ class FleetPicture:
         chart.spines[["top", "right"]].set_visible(False)
         chart.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 10], integer=True))
         chart.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-        (self._asked,) = chart.plot([], color=GREEN, drawstyle="steps-mid", label="asked")
+        (self._asked,) = chart.plot([], color=BLUE, drawstyle="steps-mid", label="asked")
         (self._failed,) = chart.plot([], color=RED, drawstyle="steps-mid", label="U1 failed")
         self._crews = min(fleet.crews, fleet.machines)
         chart.axhline(self._crews, color=GREY, linestyle=":", label="crews")

@@ -100,6 +100,11 @@ class FleetSimulator:
         """A fresh float32 row for each machine."""
         return self.machines.observe(observation).reshape(*self._shape, -1)
 
+    def observe_with_masks(self, observation: str) -> tuple[Floats, Ints]:
+        """`observe`, and `action_masks` as int8, in one call."""
+        rows, masks = self.machines.observe_with_masks(observation)
+        return rows.reshape(*self._shape, -1), masks.reshape(*self._shape, -1)
+
     def action_masks(self) -> Bools:
         """Which actions each machine could take if it were sure of a crew."""
         return self.machines.action_masks().reshape(*self._shape, -1)

@@ -40,10 +40,12 @@ def test_a_seed_keeps_its_history():
 
 
 @pytest.mark.parametrize("realized", [False, True])
-@pytest.mark.parametrize("model", [load_model("base"), load_model("turbine"), some_momdp(0, 9, 4)])
+@pytest.mark.parametrize(
+    "model", [load_model("base"), load_model("turbine"), some_momdp(0, 30, 4, 3, 20)]
+)
 def test_both_compilations_agree_to_the_last_bit(model, realized):
     few, many = Simulator(model, 40, seed=5), Simulator(model, 203, seed=5)
-    assert few._constant != many._constant
+    assert few._sizes != many._sizes
     actions = some_actions(50, 203)
     found = history(many, actions, realized=realized)
     assert np.array_equal(found[:, :40], history(few, actions[:, :40], realized=realized))
