@@ -11,7 +11,7 @@ from twocomp_cli._reports.output import note, print_json, progress
 
 
 def fit(
-    log: reading.LogArgument,
+    log: reading.Logs,
     costs: Annotated[
         str | None, typer.Option(metavar="FILE", help="A model file without its three matrices.")
     ] = None,
@@ -22,7 +22,8 @@ def fit(
         str | None,
         typer.Option(
             metavar="N",
-            help="U2's states, or bic to choose. By default as many as the costs have, else 2.",
+            help="U2's states, or bic to choose. By default as many as the costs have, else 2, "
+            "or 3 with a breakdown.",
         ),
     ] = None,
     structure: Annotated[
@@ -32,6 +33,16 @@ def fit(
     max_iterations: Annotated[int, typer.Option(help="The most for each start.")] = 2000,
     resamples: Annotated[int, typer.Option(help="For the intervals; 0 skips them.")] = 200,
     seed: Seed = 0,
+    entry: reading.Entry = None,
+    failure_signal: reading.FailureSignal = None,
+    ends_in_failure: Annotated[
+        bool, typer.Option("--ends-in-failure", help="Each unit's last row is a breakdown of U2.")
+    ] = False,
+    bins: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Cut a measurement or a count into about N signals."),
+    ] = None,
+    actions: reading.Actions = None,
     columns: reading.Columns = None,
     u1_labels: reading.U1Labels = None,
     signal_labels: reading.SignalLabels = None,
@@ -69,6 +80,11 @@ def fit(
     inspections = reading.read_with_progress(
         log,
         costs=prices,
+        entry=entry,
+        failure_signal=failure_signal,
+        ends_in_failure=ends_in_failure,
+        bins=bins,
+        actions=actions,
         columns=columns,
         u1_labels=u1_labels,
         signal_labels=signal_labels,
@@ -110,10 +126,10 @@ def fit(
         print_fit(result, uncertainty, loss, out=out, priced=prices is not None)
 
 
-def _hidden_states(text: str | None, prices: dict[str, Any] | None) -> int | str:
+def _hidden_states(text: str | None, prices: dict[str, Any] | None) -> int | str | None:
     priced = len(prices["u2_operating_cost"]) if prices else None
     if text is None:
-        return priced or 2
+        return priced
     if not text.isdecimal():
         return text.lower()
     if priced not in (None, int(text)):

@@ -15,6 +15,23 @@ if TYPE_CHECKING:
 LogArgument = Annotated[
     str, typer.Argument(metavar="LOG", help="A CSV, TSV or xlsx file of inspections.")
 ]
+Logs = Annotated[
+    list[str],
+    typer.Argument(metavar="LOG...", help="Text or xlsx files of inspections, read as one log."),
+]
+Actions = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FILE", help="Replacements come from this table of work orders."),
+]
+Entry = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HOW", help="in-service if units were already running at their first row; or new."
+    ),
+]
+FailureSignal = Annotated[
+    str | None, typer.Option(metavar="LABEL", help="This signal means that U2 has broken down.")
+]
 Columns = Annotated[
     list[str] | None,
     typer.Option(metavar="NAMES", help="Other column names, as in unit=Machine,period=Week."),
@@ -48,10 +65,11 @@ Sheet = Annotated[
 ]
 
 
-def read_with_progress(path: str, *, columns: list[str] | None, **settings: Any) -> Log:
+def read_with_progress(paths: list[str], *, columns: list[str] | None, **settings: Any) -> Log:
     """`read_log`, with the columns' names as the command line gives them."""
     from twocomp_env.estimation import read_log
 
+    settings["actions"] = settings.get("actions") or None
     names = {}
     # A comma starts the next pair only before "name=", so a header may hold commas.
     for pair in (part for text in columns or () for part in re.split(r",(?=\s*\w+\s*=)", text)):
@@ -60,4 +78,4 @@ def read_with_progress(path: str, *, columns: list[str] | None, **settings: Any)
             raise ValueError(f"--columns has {pair!r}, expected pairs such as unit=Machine")
         names[ours] = theirs
     with progress("reading") as update:
-        return read_log(path, columns=names, progress=update, **settings)
+        return read_log(paths, columns=names, progress=update, **settings)

@@ -32,10 +32,11 @@ def simulate(
     """
     from twocomp_env import load_model
     from twocomp_env.estimation import simulate_log
-    from twocomp_env.estimation._fitting import count_rows
+    from twocomp_env.estimation._fitting import check_can_be_logged, count_rows
     from twocomp_env.estimation._logs import check_destination
 
     loaded = load_model(model)
+    check_can_be_logged(loaded)
     check_destination(out, count_rows(units, periods), overwrite=overwrite)
     name = policy.strip().lower().replace("-", "_")
     agent = None if name == "none" else _agent(name, loaded, time_limit)

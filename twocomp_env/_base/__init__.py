@@ -1,6 +1,7 @@
 """What everything else stands on: array types, kernels, files, checks of input, processes."""
 
 from twocomp_env._base.arrays import Bools, Floats, Ints
+from twocomp_env._base.code_pages import guess_code_page, words_beyond_ascii
 from twocomp_env._base.cores import usable_cores
 from twocomp_env._base.documents import SUFFIXES, format_document, read_document
 from twocomp_env._base.extras import require_extra
@@ -33,6 +34,7 @@ __all__ = [
     "follow_parent",
     "format_document",
     "guarded",
+    "guess_code_page",
     "indices",
     "keep_loadable",
     "kernel",
@@ -44,6 +46,7 @@ __all__ = [
     "unguarded",
     "usable_cores",
     "whole_number",
+    "words_beyond_ascii",
     "write_csv",
     "write_text",
 ]

@@ -3,15 +3,18 @@
 import json
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from twocomp_env._base.code_pages import guess_code_page, words_beyond_ascii
 from twocomp_env._base.files import PathLike, marked_encoding, read_bytes
 
 MAX_DOCUMENT_BYTES = 64 * 2**20
+_ENOUGH_TO_GUESS = 2**20
 SUFFIXES = (".toml", ".json")
 _NO_BREAK_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|\xa0""")
 
@@ -21,20 +24,24 @@ def read_document(path: PathLike) -> dict[str, Any]:
     suffix = _suffix(path)
     content = read_bytes(path, limit=MAX_DOCUMENT_BYTES)
     try:
-        text = _decode(content).replace("\r\n", "\n").replace("\r", "\n")
+        text, guess = _decode(content)
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
         # No-break spaces come with text pasted from a document. Those in quotes are left alone.
         text = _NO_BREAK_SPACE.sub(lambda found: found[1] or " ", text)
         if not text.strip():
             raise ValueError("the file is empty")
         if suffix == ".toml":
-            return tomllib.loads(text)
-        document = json.loads(text, object_pairs_hook=_without_repeats)
+            document = tomllib.loads(text)
+        else:
+            document = json.loads(text, object_pairs_hook=_without_repeats)
     except RecursionError:
         raise ValueError(f"{path} nests its lists too deeply") from None
     except ValueError as error:
         raise ValueError(f"{path} is not valid {suffix[1:].upper()}: {error}") from None
     if not isinstance(document, dict):
         raise ValueError(f"{path} holds a {type(document).__name__}, expected keys and values")
+    if guess:
+        _warn_of_guess(path, document, guess)
     return document
 
 
@@ -69,15 +76,29 @@ def _suffix(path: PathLike) -> str:
     return suffix
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes) -> tuple[str, str | None]:
+    """The text, and its code page if that had to be guessed."""
     encoding = marked_encoding(content)
     if encoding is not None:
-        return content.decode(encoding)
+        return content.decode(encoding), None
     try:
-        return content.decode()
+        return content.decode(), None
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so the code page matters only to comments and labels.
-        return content.decode("cp1252", errors="replace")
+        guess = guess_code_page(words_beyond_ascii(content[:_ENOUGH_TO_GUESS])) or "cp1252"
+        return content.decode(guess, errors="replace"), guess
+
+
+def _warn_of_guess(path: PathLike, document: Mapping[str, Any], code_page: str) -> None:
+    """Keys and numbers are ASCII, so a wrong code page shows only in labels."""
+    for key, value in document.items():
+        for text in value if isinstance(value, list) else [value]:
+            if isinstance(text, str) and not text.isascii():
+                warnings.warn(
+                    f"{path} is not UTF-8, so its code page was guessed to be {code_page}: {key} "
+                    f"then has {text[:60]!r}. If that looks wrong, save the file as UTF-8",
+                    stacklevel=2,
+                )
+                return
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from twocomp_env._model.model import (
     Problem,
     check_keys,
     fingerprint,
+    format_of,
     model_from_dict,
     refuse_options,
     rules_of,
@@ -39,6 +40,14 @@ from twocomp_env._model.observations import (
     observation_size,
 )
 from twocomp_env._model.options import OPTION_KEYS, Access, Inspection, Spare
+from twocomp_env._model.remembered import (
+    ENTRIES,
+    FINDING_KEYS,
+    IN_SERVICE,
+    READING_KEYS,
+    absent_u1_costs,
+    checked_reading,
+)
 from twocomp_env._model.rules import Rules
 from twocomp_env._model.tables import Tables
 from twocomp_env._model.validation import (
@@ -55,8 +64,11 @@ __all__ = [
     "COST_KEYS",
     "DAY",
     "DESCRIPTIONS",
+    "ENTRIES",
+    "FINDING_KEYS",
     "FORMAT",
     "GRID_NAMES",
+    "IN_SERVICE",
     "MATRIX_KEYS",
     "MAX_SIGNALS",
     "MAX_U1_STATES",
@@ -65,6 +77,7 @@ __all__ = [
     "NOTHING",
     "OPTION_KEYS",
     "RAW",
+    "READING_KEYS",
     "REPLACE_BOTH",
     "REPLACE_U1",
     "REPLACE_U2",
@@ -81,13 +94,16 @@ __all__ = [
     "Rules",
     "Spare",
     "Tables",
+    "absent_u1_costs",
     "check_calendar",
     "check_choice",
     "check_keys",
     "check_mode",
+    "checked_reading",
     "fingerprint",
     "first_block_size",
     "format_length",
+    "format_of",
     "load_model",
     "load_problem",
     "mode_at",

@@ -20,10 +20,13 @@ SECONDS = {
 WORKDAY = "workday"
 
 _LENGTH = re.compile(rf"(\d{{1,9}})?\s*(?:({'|'.join((*SECONDS, WORKDAY))})s?)?")
+_FRACTION = re.compile(r"\d{0,9}\.\d{1,9}")
 
 
-def parse_length(text: Any) -> tuple[int, str | None]:
-    """The count and the unit of a length such as "2 weeks". A bare number has no unit."""
+def parse_length(text: Any) -> tuple[float, str | None]:
+    """The count and the unit of a length such as "2 weeks". Only a bare number has decimals."""
+    if isinstance(text, str) and _FRACTION.fullmatch(text.strip()) and float(text) > 0:
+        return float(text), None
     match = _LENGTH.fullmatch(text.strip().lower()) if isinstance(text, str) else None
     if not match or not match[0] or int(match[1] or 1) == 0:
         raise ModelError(
@@ -33,9 +36,10 @@ def parse_length(text: Any) -> tuple[int, str | None]:
     return int(match[1] or 1), match[2]
 
 
-def format_length(count: int, unit: str | None) -> str:
+def format_length(count: float, unit: str | None) -> str:
     """The text that `parse_length` reads."""
-    return f"{count} {unit}{'s' * (count != 1)}" if unit else str(count)
+    number = f"{count:.9f}".rstrip("0").rstrip(".")
+    return f"{number} {unit}{'s' * (count != 1)}" if unit else number
 
 
 def check_calendar(period_length: Any, date_order: Any) -> None:

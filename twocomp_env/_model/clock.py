@@ -16,12 +16,16 @@ def on_finer_clock(fields: Mapping[str, Any], k: int) -> dict[str, Any]:
         staying = np.eye(matrices.shape[-1])
         return staying + (matrices - staying) / k
 
-    mean = fields["signal"].mean(axis=0)
+    # A breakdown is as plain to see on any clock.
+    signal = fields["signal"].copy()
+    working = signal if fields["failure_signal"] is None else signal[:-1]
+    # What a weak signal tells grows with the square of its strength.
+    mean = working.mean(axis=0)
+    working[:] = mean + (working - mean) / math.sqrt(k)
     changes = {
         "u1_transition": slower(fields["u1_transition"]),
         "u2_transition": slower(fields["u2_transition"]),
-        # What a weak signal tells grows with the square of its strength.
-        "signal": mean + (fields["signal"] - mean) / math.sqrt(k),
+        "signal": signal,
         "discount": fields["discount"] ** (1 / k),
         # A log's calendar has no word for a part of its period.
         "period_length": None,

@@ -24,6 +24,13 @@ from twocomp_env._model.calendar import check_calendar
 from twocomp_env._model.clock import on_finer_clock
 from twocomp_env._model.momdp import Momdp
 from twocomp_env._model.options import OPTION_KEYS, Access, Inspection, Spare, checked_options
+from twocomp_env._model.remembered import (
+    FINDING_KEYS,
+    READING_KEYS,
+    absent_u1_costs,
+    checked_remembered,
+    signal_number,
+)
 from twocomp_env._model.rules import Rules
 from twocomp_env._model.tables import frozen
 from twocomp_env._model.validation import ModelError
@@ -39,7 +46,7 @@ COST_KEYS = (
     "discount",
 )
 # A model that has none of these is written as format 1.
-_FORMAT_2_KEYS = OPTION_KEYS
+_FORMAT_2_KEYS = OPTION_KEYS + READING_KEYS + FINDING_KEYS
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -69,6 +76,14 @@ class Model:
         column_names: What a log calls its columns unit, period, u1, signal and action.
         period_length: How far apart a log's inspections are, such as "7 days" or "1 month".
         date_order: "day-first" or "month-first", for a log whose dates do not show which.
+        entry: "in-service" if a log's units were already running at their first row.
+        failure_signal: The label of the signal that means that U2 has broken down.
+        signal_edges: Where a measurement is cut into the signals, in rising order.
+        one_part: True if there is no U1. The model then holds one that never wears.
+        entry_u1: For units in service, the chance of each `j` in their first row.
+        entry_belief: For each such `j`, the chance of each `i`.
+        stand_ins: The rows of the matrices that the fitted log did not determine.
+        doubts: Where the fit found that this kind of model does not suit its log.
         format: The oldest version of the file format that holds this model.
     """
 
@@ -92,6 +107,14 @@ class Model:
     column_names: tuple[str, ...] | None = None
     period_length: str | None = None
     date_order: str | None = None
+    entry: str | None = None
+    failure_signal: str | None = None
+    signal_edges: tuple[float, ...] | None = None
+    one_part: bool | None = None
+    entry_u1: Floats | None = None
+    entry_belief: Floats | None = None
+    stand_ins: tuple[str, ...] | None = None
+    doubts: tuple[str, ...] | None = None
     format: int = 1
 
     if TYPE_CHECKING:
@@ -112,10 +135,11 @@ class Model:
             "signal_labels": check.labels("signal_labels", self.signal_labels, *signals),
             "action_labels": check.labels("action_labels", self.action_labels, 4, "action"),
             "column_names": check.labels("column_names", self.column_names, 5, "column of a log"),
-            "format": 1 if all(getattr(self, key) is None for key in _FORMAT_2_KEYS) else 2,
             **checked_options(vars(self), u2),
         }
+        checked |= checked_remembered(vars(self) | checked, u1, u2)
         check_calendar(self.period_length, self.date_order)
+        checked["format"] = format_of(vars(self) | checked)
         for key in ("setup_cost", "u1_replacement_cost", "u2_replacement_cost"):
             checked[key] = float(check.costs(key, getattr(self, key)))
         for key, value in checked.items():
@@ -174,6 +198,12 @@ class Model:
         return self.signal.shape[1]
 
     @property
+    def breakdown(self) -> int | None:
+        """The number of the failure signal, if there is one."""
+        label = self.failure_signal
+        return None if label is None else signal_number(label, self.signal_labels, self.signals)
+
+    @property
     def action_costs(self) -> Floats:
         """What each of the four actions adds to a period's operating cost."""
         u1, u2, setup = self.u1_replacement_cost, self.u2_replacement_cost, self.setup_cost
@@ -200,7 +230,9 @@ class Model:
     def finer(self, k: int) -> Model:
         """The same machine, looked at `k` times as often."""
         k = whole_number("k", k, least=1, most=10**9)
-        return self if k == 1 else self.replace(**on_finer_clock(vars(self), k))
+        if k == 1:
+            return self
+        return self.replace(**on_finer_clock(vars(self), k), stand_ins=self.stand_ins)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a model file, as plain lists and numbers."""
@@ -216,8 +248,10 @@ class Model:
         return document
 
     def replace(self, **changes: Any) -> Model:
-        """A checked copy with some fields changed."""
-        return model_from_dict({key: getattr(self, key) for key in KEYS} | changes)
+        """A checked copy with some fields changed. A matrix that is given has no stand-ins."""
+        fields = {key: getattr(self, key) for key in KEYS}
+        names = [name for name in self.stand_ins or () if name.partition("[")[0] not in changes]
+        return model_from_dict(fields | {"stand_ins": names or None} | changes)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a .toml or .json file. One that exists is kept unless `overwrite` is true."""
@@ -244,6 +278,12 @@ KEYS = tuple(field.name for field in dataclasses.fields(Model))
 Problem = Model | Momdp
 
 
+def format_of(document: Mapping[str, Any]) -> int:
+    """The oldest format that holds these keys and values."""
+    fractional = "." in (document.get("period_length") or "")
+    return 2 if fractional or any(document.get(key) is not None for key in _FORMAT_2_KEYS) else 1
+
+
 def rules_of(model: Model) -> Rules:
     """The model's modes and actions, and what they do."""
     return model._rules
@@ -258,6 +298,8 @@ def refuse_options(model: Model, purpose: str, *, served: tuple[str, ...] = ()) 
 
 def model_from_dict(document: Mapping[str, Any]) -> Model:
     """The model that a file's keys and values describe."""
+    if document.get("one_part") is True:
+        document = {"setup_cost": 0.0, **absent_u1_costs(document), **document}
     check_keys(document, required=MATRIX_KEYS + COST_KEYS)
     return Model(**document)
 

@@ -8,20 +8,36 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from twocomp_env._base import Floats, Ints, whole_number
-from twocomp_env._model import MATRIX_KEYS, MAX_U2_STATES, check_choice
-from twocomp_env.estimation._fitting.baum_welch import (
-    Climb,
-    allowed_moves,
-    proportions,
-    starting_point,
+from twocomp_env._model import MAX_U2_STATES, check_choice
+from twocomp_env.estimation._fitting.baum_welch import MAX_ITERATIONS, Climb
+from twocomp_env.estimation._fitting.checks import doubts_of
+from twocomp_env.estimation._fitting.histories import Histories
+from twocomp_env.estimation._fitting.results import (
+    Fit,
+    Matrices,
+    Start,
+    arrays_of,
+    hidden_of,
+    row_name,
 )
-from twocomp_env.estimation._fitting.histories import Histories, Steps
-from twocomp_env.estimation._fitting.results import Fit, Matrices, Start, row_name
-from twocomp_env.estimation._fitting.tidying import tidied
-from twocomp_env.estimation._logs import UNREAD, Log, LogError, check_is_log, u1_is_new
+from twocomp_env.estimation._fitting.starting import Shape, signal_trend, starting_point
+from twocomp_env.estimation._fitting.steps import Steps
+from twocomp_env.estimation._fitting.tidying import kept_possible, tidied
+from twocomp_env.estimation._fitting.u1_wear import U1Moves, entry_u1_of, u1_transition_of
+from twocomp_env.estimation._logs import (
+    IN_SERVICE_HINT,
+    UNREAD,
+    Log,
+    LogError,
+    and_the_rest,
+    check_is_log,
+    declared,
+    first_rows,
+    u2_replaced,
+    warn,
+)
 
 STRUCTURES = ("wear", "free")
-MAX_ITERATIONS = 2000
 _MAX_STARTS = 10_000
 _MAX_U1_STATES = 200
 _MAX_SIZE = 500_000
@@ -36,19 +52,26 @@ Progress = Callable[[float, float, str], None]
 def fit(
     log: Log,
     *,
-    hidden_states: int | str = 2,
+    hidden_states: int | str | None = None,
     structure: str = "wear",
+    entry: str | None = None,
+    failure_signal: str | int | None = None,
+    ends_in_failure: bool = False,
     seed: int = 0,
     starts: int = 8,
     max_iterations: int = MAX_ITERATIONS,
     progress: Progress | None = None,
 ) -> Fit:
-    """The matrices under which a log is most likely.
+    """The matrices under which a log is most likely. A `LogWarning` says where they do not suit it.
 
     Args:
         log: From `read_log` or `simulate_log`.
-        hidden_states: How many states U2 has, or "bic" to try 1 to 6 and let the BIC choose.
+        hidden_states: How many states U2 has, or "bic" to try 1 to 6 and let the BIC choose. By
+            default 2, and one more if U2 can break down.
         structure: "wear" if U2 never improves by itself; "free" constrains nothing.
+        entry: As for `read_log`, if it was not said there.
+        failure_signal: Likewise.
+        ends_in_failure: Likewise.
         seed: Of the random starts.
         starts: How many runs of Baum-Welch to take the best of.
         max_iterations: The most passes over the log that one start may make.
@@ -56,6 +79,12 @@ def fit(
     """
     check_is_log(log)
     sizes = check_options(hidden_states, structure, seed, starts, max_iterations)
+    log = declared(log, entry, failure_signal, ends_in_failure)
+    if log.breakdown is not None:
+        sizes = [3] if hidden_states is None else [size for size in sizes if size > 1]
+        if not sizes or log.signals < 2:
+            raise ValueError("a breakdown needs a hidden state and a signal beside its own")
+        log = _without_breakdowns_of_new_parts(log)
     if log.u1_states > _MAX_U1_STATES or log.u1_states * sizes[-1] ** 2 * log.signals > _MAX_SIZE:
         raise ValueError(
             f"{log.u1_states} U1 states, {sizes[-1]} hidden states and {log.signals} signals are "
@@ -64,7 +93,8 @@ def fit(
         )
     if len(log) == len(log.units):
         raise LogError("no unit is inspected twice, so the log shows no wear to estimate")
-    steps = Steps.of(log)
+    u1_counts, trend = U1Moves(log).counts(), signal_trend(log)
+    steps = Steps(log, u1_transition_of(u1_counts), entry_u1_of(log))
     histories = Histories(steps, *steps.lives())
 
     def report(size: int, number: int, iteration: int, log_likelihood: float) -> None:
@@ -77,28 +107,36 @@ def fit(
 
     fits = []
     for size in sizes:
-        rng = np.random.default_rng(seed)
+        rng, shape = np.random.default_rng(seed), Shape(log, size, structure)
         climbs: list[Climb] = []
         for number in range(starts):
-            start = starting_point(histories, size, structure, climbs, rng)
+            start = starting_point(histories, shape, trend, climbs, rng)
             reporter = functools.partial(report, size, number)
-            climbs.append(Climb(histories, start, max_iterations=max_iterations, report=reporter))
-        fits.append(_summary(log, histories, climbs, structure))
+            climbs.append(
+                Climb(histories.expect, start, max_iterations=max_iterations, report=reporter)
+            )
+        fits.append(_summary(shape, histories, climbs, u1_counts, trend))
         scores = [each.bic[each.hidden_states] for each in fits]
         if len(scores) - np.argmin(scores) > 2:
             break  # Twice in a row, one more state did not pay.
     bic = {size: value for each in fits for size, value in each.bic.items()}
-    return dataclasses.replace(fits[np.argmin(scores)], bic=bic)
+    best = fits[np.argmin(scores)]
+    doubts = doubts_of(best, steps)
+    for doubt in doubts:
+        warn(doubt)
+    return dataclasses.replace(best, bic=bic, doubts=doubts)
 
 
 def check_options(
-    hidden_states: int | str, structure: str, seed: int, starts: int, max_iterations: int
+    hidden_states: int | str | None, structure: str, seed: int, starts: int, max_iterations: int
 ) -> Sequence[int]:
     """The numbers of hidden states to try, if every option is valid."""
     check_choice("structure", structure, STRUCTURES)
     whole_number("seed", seed, least=0)
     whole_number("starts", starts, least=1, most=_MAX_STARTS)
     whole_number("max_iterations", max_iterations, least=1)
+    if hidden_states is None:
+        return [2]
     if hidden_states == "bic":
         return _BIC_CANDIDATES
     return [
@@ -106,70 +144,106 @@ def check_options(
     ]
 
 
-def u1_moves(log: Log) -> Ints:
-    """For each inspection, the flat index in `Q` of the move that led to it, or else `Q.size`."""
-    moves = np.roll(log.u1, 1).astype(np.int32) * log.u1_states + log.u1
-    moves[u1_is_new(log)] = log.u1_states**2
-    return moves
+def expected_counts(fit: Fit) -> Callable[[Matrices], Matrices]:
+    """A function from other matrices to the counts that the fit's log then leads one to expect."""
+    steps = Steps(fit.log, fit.u1_transition, fit.entry_u1)
+    histories, own = Histories(steps, *steps.lives()), hidden_of(fit.matrices)
+
+    def counts(matrices: Matrices) -> Matrices:
+        hidden = hidden_of(matrices)
+        expected = histories.expect(*hidden, *own[len(hidden) :])
+        return Matrices(fit.counts.u1_transition, *expected.counts)
+
+    return counts
 
 
-def count_u1_moves(moves: Ints, size: int) -> Floats:
-    """How often U1 made each move."""
-    return np.bincount(moves, minlength=size**2 + 1)[:-1].reshape(size, size).astype(float)
+def _without_breakdowns_of_new_parts(log: Log) -> Log:
+    """A U2 that has not run for one period is new, so no matrices could explain those."""
+    new = u2_replaced(log) & (log.gap == 1) & ~(first_rows(log) & log.in_service)
+    rows = np.flatnonzero(new & (log.signal == log.breakdown))
+    if not len(rows):
+        return log
+    hint = f". If the units were already running, give {IN_SERVICE_HINT}"
+    warn(
+        f"{log.place(rows[0])}: a U2 that is new in this row is broken already, which the model "
+        f"cannot express, so the signal is left out{and_the_rest(rows, log.place)}"
+        + hint
+        * bool(first_rows(log)[rows].any())
+    )
+    signal = log.signal.copy()
+    signal[rows] = UNREAD
+    return dataclasses.replace(log, signal=signal)
 
 
-def _summary(log: Log, histories: Histories, climbs: list[Climb], structure: str) -> Fit:
-    points = [tidied(climb.best, histories, structure) for climb in climbs]
+def _summary(
+    shape: Shape, histories: Histories, climbs: list[Climb], u1_counts: Floats, trend: int
+) -> Fit:
+    log, steps = shape.log, histories.steps
+    points = [tidied(climb.best, histories, shape, trend) for climb in climbs]
+    estimates = [Matrices(steps.u1_transition, *point.matrices) for point in points]
     starts = [
-        Start(point.u2_transition, point.signal, np.array(climb.trace), climb.converged)
-        for point, climb in zip(points, climbs, strict=True)
+        Start(
+            each.u2_transition,
+            each.signal,
+            np.array(climb.trace),
+            climb.converged,
+            each.entry_belief,
+        )
+        for each, climb in zip(estimates, climbs, strict=True)
     ]
     heights = np.array([climb.trace[-1] for climb in climbs])
-    best, expected = starts[heights.argmax()], points[heights.argmax()].expected
-    u1_counts = count_u1_moves(u1_moves(log), log.u1_states)
-    counts = Matrices(u1_counts, expected.moves, expected.readings)
-    # A state that U1 was never left in is not assumed to be a safe one to stay in.
-    onward = np.eye(log.u1_states)[np.minimum(np.arange(log.u1_states) + 1, log.u1_states - 1)]
-    tied = [starts[number] for number in np.flatnonzero(heights > heights.max() - _TIE)]
+    best, point = starts[heights.argmax()], points[heights.argmax()]
+    seen = np.bincount(log.signal[log.signal != UNREAD], minlength=log.signals)
+    unseen = tuple(np.flatnonzero(seen == 0).tolist())
+    hidden = kept_possible(point, shape, unseen)
+    counts = Matrices(u1_counts, *point.expected.counts)
+    tied = [points[number].matrices for number in np.flatnonzero(heights > heights.max() - _TIE)]
+    eased = unseen or log.in_service
     return Fit(
-        u1_transition=proportions(u1_counts, onward),
-        u2_transition=best.u2_transition,
-        signal=best.signal,
-        signal_log_likelihood=float(heights.max()),
+        **vars(Matrices(steps.u1_transition, *hidden)),
+        signal_log_likelihood=histories.log_likelihood(*hidden) if eased else float(heights.max()),
         log_likelihoods=best.log_likelihoods,
         converged=best.converged,
         iterations=best.iterations,
         starts=tuple(starts),
-        undetermined=_undetermined(counts, tied, structure),
+        undetermined=_undetermined(counts, tied, shape),
         counts=counts,
-        bic=_bic(log, heights.max(), counts, structure),
-        structure=structure,
+        bic=_bic(seen[seen > 0], heights.max(), counts, shape),
+        structure=shape.structure,
         log=log,
+        entry_u1=steps.entry_u1 if log.in_service else None,
+        unseen_signals=unseen,
     )
 
 
-def _undetermined(counts: Matrices, tied: list[Start], structure: str) -> tuple[str, ...]:
+def _undetermined(
+    counts: Matrices, tied: list[tuple[Floats, ...]], shape: Shape
+) -> tuple[str, ...]:
     """Rows with less than one visit, and rows on which equally good starts disagree."""
-    u1, u2, signal = (matrix.sum(axis=-1) < 0.999 for matrix in counts)
-    u2 |= np.ptp([start.u2_transition for start in tied], axis=0).max(axis=-1) > _DISAGREEMENT
-    signal |= np.ptp([start.signal for start in tied], axis=0).max(axis=-1) > _DISAGREEMENT
-    u2 &= allowed_moves(len(signal), structure).sum(axis=-1) > 1
+    rows = {key: matrix.sum(axis=-1) < 0.999 for key, matrix in arrays_of(counts).items()}
+    for key, estimates, may in zip(
+        list(rows)[1:], zip(*tied, strict=True), shape.allowed, strict=True
+    ):
+        rows[key] |= np.ptp(estimates, axis=0).max(axis=-1) > _DISAGREEMENT
+        rows[key] &= may.sum(axis=-1) > 1
+    if shape.log.conventions.one_part:
+        for key in rows.keys() - {"signal"}:
+            rows[key][0 if key == "u1_transition" else 1 :] = False
     return tuple(
-        row_name(key, tuple(index))
-        for key, rows in zip(MATRIX_KEYS, (u1, u2, signal), strict=True)
-        for index in np.argwhere(rows)
+        row_name(key, tuple(at)) for key, which in rows.items() for at in np.argwhere(which)
     )
 
 
-def _bic(log: Log, log_likelihood: float, counts: Matrices, structure: str) -> dict[int, float]:
+def _bic(seen: Ints, log_likelihood: float, counts: Matrices, shape: Shape) -> dict[int, float]:
     """The BIC of one hidden state, which has a closed form, and that of this fit."""
-    seen = np.bincount(log.signal[log.signal != UNREAD])
-    seen = seen[seen > 0]
     penalty = math.log(max(seen.sum(), 1))
-    size, per_state = len(counts.signal), max(len(seen) - 1, 0)
+    size, per_state = shape.size, max(len(seen) - 1, 0)
     matrices = np.count_nonzero(counts.u2_transition.sum(axis=(1, 2)))
-    parameters = matrices * (allowed_moves(size, structure).sum() - size) + size * per_state
-    return {
-        1: float(per_state * penalty - 2 * seen @ np.log(seen / seen.sum())),
-        size: float(parameters * penalty - 2 * log_likelihood),
-    }
+    parameters = matrices * (shape.allowed[0][0].sum() - size)
+    parameters += shape.working * max(per_state - (size - shape.working), 0)
+    if counts.entry_belief is not None:
+        parameters += np.count_nonzero(counts.entry_belief.sum(axis=1)) * (size - 1)
+    own = {size: float(parameters * penalty - 2 * log_likelihood)}
+    if shape.working < size:
+        return own  # One state cannot be both working and broken.
+    return {1: float(per_state * penalty - 2 * seen @ np.log(seen / seen.sum()))} | own

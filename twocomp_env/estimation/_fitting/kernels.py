@@ -1,16 +1,19 @@
-"""The forward and backward passes, over steps laid out as `_histories` describes.
+"""The forward and backward passes, over steps laid out as `histories` describes.
 
-Step `k` of a block follows step `k - lanes`, and its results go to row `k + lanes` of the work
-arrays. `states` is a tuple as long as the number of hidden states: that makes the number a
-constant of the compiled code, whose inner loops are then unrolled.
+Step `k` of a block follows step `k - lanes`. Its results go to row `k + lanes` of the work arrays,
+which has one slot for U1's state where that is seen, and `u1_states` of them where it is blank.
+The move from slot `a` to slot `b` is the matrix `transition[move + a * u1_states + b]`.
+
+Two arguments serve the compiler. `states` is a tuple as long as the number of hidden states, whose
+loops are then unrolled. `u1_states` is None for a block without blanks, and the slots' loops go.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from twocomp_env._base import Floats, Ints, kernel
-from twocomp_env._simulation import condition, predict
 
 _kernel = kernel(nogil=True, error_model="numpy", fastmath={"contract"})
 
@@ -21,24 +24,47 @@ _MAX_WEIGHT = 1e280
 @_kernel
 def forward(
     states: tuple[int, ...],
+    u1_states: int | None,
     lanes: int,
-    moves: Ints,
-    readings: Ints,
+    steps: Any,
     transition: Floats,
     emission: Floats,
     beliefs: Floats,
     chances: Floats,
 ) -> float:
-    """Filter each step, keep each signal's chance given the past, and return the log-likelihood."""
-    size = len(states)
-    beliefs[:lanes] = 1 / size
+    """Filter each step, keep its chance given the past, and return the log-likelihood.
+
+    An impossible signal has chance 0, and leaves the belief as predicted.
+    """
+    # Unsigned numbers spare every array access a test for a negative index.
+    size, one = len(states), np.uint64(1)
+    slots = one if u1_states is None else np.uint64(u1_states)
     total, product = 0.0, 1.0
-    for step in range(len(moves)):
-        # Unsigned numbers spare every array access a test for a negative index.
-        before, now = np.uint64(step), np.uint64(step + lanes)
-        predict(size, beliefs, before, transition, moves[before], beliefs, now)
-        chance = condition(size, beliefs, now, emission, readings[before], beliefs, now)
-        chances[before] = chance
+    for number in range(np.uint64(len(steps))):
+        step = steps[number]
+        before, now = number * slots, (number + np.uint64(lanes)) * slots
+        targets = slots if step.blank else one
+        sources = slots if not step.fresh and steps[number - np.uint64(lanes)].blank else one
+        chance = 0.0
+        for b in range(targets):
+            for after in range(size):
+                if step.fresh:
+                    predicted = transition[step.move + b, 0, after]
+                else:
+                    predicted = 0.0
+                    for a in range(sources):
+                        move = step.move + a * slots + b
+                        for i in range(size):
+                            predicted += beliefs[before + a, i] * transition[move, i, after]
+                beliefs[now + b, after] = predicted
+                chance += predicted * emission[step.reading, after]
+        chances[number] = chance
+        if chance > 0.0:
+            for b in range(targets):
+                for i in range(size):
+                    beliefs[now + b, i] = beliefs[now + b, i] * emission[step.reading, i] / chance
+        else:
+            beliefs[now : now + targets] /= beliefs[now : now + targets].sum()
         product *= chance
         if product < 1e-30:
             total += math.log(product)
@@ -49,36 +75,52 @@ def forward(
 @_kernel
 def backward(
     states: tuple[int, ...],
+    u1_states: int | None,
     lanes: int,
-    moves: Ints,
-    readings: Ints,
+    steps: Any,
     transition: Floats,
     emission: Floats,
     beliefs: Floats,
     chances: Floats,
     weights: Floats,
-    pairs: Floats,
+    slopes: Floats,
+    readings: Floats,
 ) -> None:
-    """Find the weights that turn beliefs into posteriors, and add to the expected counts.
+    """Find the weights that turn beliefs into posteriors, and add to the sums of a pass.
 
-    `pairs[j, z, i, i']` gains the posterior of each move from `i` to `i'`, over `P[j, i, i']`.
+    `slopes` gains the log-likelihood's derivative by each entry of `transition`, and
+    `readings[z, i]` the posterior of state `i` wherever `z` was read.
     """
-    size = len(states)
-    renewal = len(transition) - 1
-    weights[len(moves) : len(moves) + lanes] = 1.0
+    size, one = len(states), np.uint64(1)
+    slots = one if u1_states is None else np.uint64(u1_states)
+    weights[len(steps) * int(slots) : (len(steps) + lanes) * int(slots)] = 1.0
     ahead = np.empty(size)
-    for step in range(len(moves) - 1, -1, -1):
-        before, now = np.uint64(step), np.uint64(step + lanes)
-        j, z = moves[before], readings[before]
-        scale = 1.0 / chances[before]
-        for i in range(size):
-            ahead[i] = min(weights[now, i] * emission[i, z] * scale, _MAX_WEIGHT)
-        for i in range(size):
-            belief, total = beliefs[before, i], 0.0
-            for after in range(size):
-                total += transition[j, i, after] * ahead[after]
-                pairs[j, z, i, after] += belief * ahead[after]
-            weights[before, i] = 1.0 if j == renewal else total
+    for signed in range(len(steps) - 1, -1, -1):
+        number = np.uint64(signed)
+        step = steps[number]
+        before, now = number * slots, (number + np.uint64(lanes)) * slots
+        targets = slots if step.blank else one
+        sources = slots if not step.fresh and steps[number - np.uint64(lanes)].blank else one
+        scale = 1.0 / chances[number]
+        for b in range(targets):
+            for i in range(size):
+                weight = weights[now + b, i]
+                ahead[i] = min(weight * emission[step.reading, i] * scale, _MAX_WEIGHT)
+                readings[step.reading, i] += beliefs[now + b, i] * weight
+            if step.fresh:
+                for i in range(size):
+                    slopes[step.move + b, 0, i] += ahead[i]
+                    for a in range(slots):
+                        weights[before + a, i] = 1.0
+                continue
+            for a in range(sources):
+                move = step.move + a * slots + b
+                for i in range(size):
+                    belief, total = beliefs[before + a, i], weights[before + a, i] if b else 0.0
+                    for after in range(size):
+                        total += transition[move, i, after] * ahead[after]
+                        slopes[move, i, after] += belief * ahead[after]
+                    weights[before + a, i] = total
 
 
 @_kernel
@@ -93,7 +135,7 @@ def interleave(starts: Ints, stops: Ints, source: Ints, lanes: int, filler: int)
                 lane = other
         places[run] = depths[lane] * lanes + lane
         depths[lane] += stops[run] - starts[run]
-    woven = np.full(depths.max() * lanes, filler, np.uint16)
+    woven = np.full(depths.max() * lanes, filler, np.int64)
     for run in range(len(starts)):
         for step in range(stops[run] - starts[run]):
             woven[places[run] + step * lanes] = source[starts[run] + step]

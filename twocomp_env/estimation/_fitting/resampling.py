@@ -6,17 +6,14 @@ import math
 import numpy as np
 
 from twocomp_env._base import Bools, Floats, Ints, whole_number
-from twocomp_env._model import MATRIX_KEYS
-from twocomp_env.estimation._fitting.baum_welch import Climb, allowed_moves, proportions
-from twocomp_env.estimation._fitting.fitting import (
-    MAX_ITERATIONS,
-    Progress,
-    count_u1_moves,
-    u1_moves,
-)
-from twocomp_env.estimation._fitting.histories import Histories, Steps
-from twocomp_env.estimation._fitting.results import Fit, Matrices, row_name
-from twocomp_env.estimation._logs import Log, u2_is_new
+from twocomp_env.estimation._fitting.baum_welch import MAX_ITERATIONS, Climb, proportions
+from twocomp_env.estimation._fitting.fitting import Progress
+from twocomp_env.estimation._fitting.histories import Histories
+from twocomp_env.estimation._fitting.results import Fit, Matrices, arrays_of, hidden_of, row_name
+from twocomp_env.estimation._fitting.starting import Shape
+from twocomp_env.estimation._fitting.steps import Steps
+from twocomp_env.estimation._fitting.tidying import shrunk_entry
+from twocomp_env.estimation._fitting.u1_wear import U1Moves
 
 _TAIL = 0.025
 _NORMAL_QUANTILE = 1.959964
@@ -40,12 +37,14 @@ class Uncertainty:
         upper: Each interval's upper end.
         resamples: The estimates from each resample.
         resampled: What was drawn: "units", or "lives of U2" where the units are few.
+        fit: The fit that they are about.
     """
 
     lower: Matrices
     upper: Matrices
     resamples: tuple[Matrices, ...]
     resampled: str
+    fit: Fit | None = None
 
 
 def bootstrap(
@@ -61,35 +60,33 @@ def bootstrap(
     rng = np.random.default_rng(whole_number("seed", seed, least=0))
     log = fit.log
     by_unit = len(log.units) >= _ENOUGH_UNITS
-    edges = log.offsets if by_unit else np.append(np.flatnonzero(u2_is_new(log)), len(log))
-    allowed = (
-        np.ones(fit.u1_transition.shape, dtype=bool),
-        np.broadcast_to(allowed_moves(fit.hidden_states, fit.structure), fit.u2_transition.shape),
-        np.ones(fit.signal.shape, dtype=bool),
+    estimates, hidden = (
+        arrays_of(fit.matrices),
+        Shape(log, fit.hidden_states, fit.structure).allowed,
     )
-    unknown = [
-        _undetermined(fit, key, matrix) for key, matrix in zip(MATRIX_KEYS, allowed, strict=True)
-    ]
-    resampler = _Resampler(fit, log, edges, allowed[1])
+    any_move = np.ones(fit.u1_transition.shape, dtype=bool)
+    allowed = (np.eye(2, dtype=bool) if log.conventions.one_part else any_move, *hidden)
+    unknown = [_undetermined(fit, key, matrix) for key, matrix in estimates.items()]
+    resampler = _Resampler(fit, by_unit, hidden)
     draws = []
     for number in range(resamples):
         draw = resampler.draw(rng)
         # Guesses for an unknown row of Q do not let U1 improve.
-        for matrix, rows, may in zip(
-            draw, unknown, (np.triu(allowed[0]), *allowed[1:]), strict=True
-        ):
+        for matrix, rows, may in zip(draw, unknown, (np.triu(any_move), *hidden), strict=True):
             guess = rng.exponential(size=matrix.shape) * may
             matrix[rows] = proportions(guess, guess)[rows]
         draws.append(draw)
         if progress:
             progress(number + 1, resamples, "")
 
-    if len(edges) - 1 < _ENOUGH_UNITS:
+    if resampler.groups < _ENOUGH_UNITS:
         # So few lives say nothing about how lives differ.
         unknown[1] = allowed[1].sum(axis=-1) > 1
-    ends = map(_intervals, zip(*draws, strict=True), fit.matrices, fit.counts, allowed, unknown)
+    counts = arrays_of(fit.counts).values()
+    ends = map(_intervals, zip(*draws, strict=True), estimates.values(), counts, allowed, unknown)
     lower, upper = (Matrices(*side) for side in zip(*ends, strict=True))
-    return Uncertainty(lower, upper, tuple(draws), "units" if by_unit else "lives of U2")
+    drawn = tuple(Matrices(*draw) for draw in draws)
+    return Uncertainty(lower, upper, drawn, "units" if by_unit else "lives of U2", fit)
 
 
 def check_resamples(resamples: int) -> None:
@@ -98,45 +95,47 @@ def check_resamples(resamples: int) -> None:
 
 
 class _Resampler:
-    """Fits to groups of rows, drawn with replacement. Each group starts with a new U2."""
+    """Fits to groups of rows, drawn with replacement: whole units, or else lives of U2."""
 
-    def __init__(self, fit: Fit, log: Log, edges: Ints, allowed: Bools) -> None:
-        self._fit, self._edges = fit, edges
-        self._steps, self._u1_moves = Steps.of(log), u1_moves(log)
+    def __init__(self, fit: Fit, by_unit: bool, allowed: tuple[Bools, ...]) -> None:
+        log = fit.log
+        self._fit, self._u1_moves = fit, U1Moves(log)
+        self._steps = Steps(log, fit.u1_transition, fit.entry_u1)
         self._starts, self._stops = self._steps.lives()
-        self._first_lives = np.searchsorted(self._starts, edges)
-        self._groups = len(edges) - 1
-        self._drawn = min(self._groups, max(_ENOUGH_DRAWS, self._groups * _MAX_ROWS // len(log)))
+        self._edges = log.offsets if by_unit else np.append(self._starts, len(log))
+        self._first_lives = np.searchsorted(self._starts, self._edges)
+        self.groups = len(self._edges) - 1
+        self._drawn = min(self.groups, max(_ENOUGH_DRAWS, self.groups * _MAX_ROWS // len(log)))
         self._peaks = _rival_peaks(fit, allowed)
 
-    def draw(self, rng: np.random.Generator) -> Matrices:
+    def draw(self, rng: np.random.Generator) -> list[Floats]:
         fit = self._fit
-        groups = np.sort(rng.integers(self._groups, size=self._drawn))
+        groups = np.sort(rng.integers(self.groups, size=self._drawn))
+        u1_counts = self._u1_moves.counts(_members(self._edges, groups), _TOLERANCE)
+        self._steps.u1_transition = proportions(u1_counts, fit.u1_transition)
         lives = _members(self._first_lives, groups)
         histories = Histories(self._steps, self._starts[lives], self._stops[lives])
         start = self._peaks[0]
         if len(self._peaks) > 1:
-            start = max(self._peaks, key=lambda peak: histories.expect(*peak).log_likelihood)
+            start = max(self._peaks, key=lambda peak: histories.log_likelihood(*peak))
         best = Climb(
-            histories,
+            histories.expect,
             start,
             max_iterations=MAX_ITERATIONS,
             plain_iterations=2,
             tolerance=_TOLERANCE,
         ).best
-        counts = count_u1_moves(self._u1_moves[_members(self._edges, groups)], fit.log.u1_states)
-        drawn = (proportions(counts, fit.u1_transition), best.u2_transition, best.signal)
+        entry = map(shrunk_entry, best.expected.counts[2:])
+        drawn = (self._steps.u1_transition, *best.matrices[:2], *entry)
         # An estimate from m groups of n strays further than one from all n, by the root of n / m.
-        share = math.sqrt(self._drawn / self._groups)
-        return Matrices(
-            *(
-                (1 - share) * whole + share * part
-                for whole, part in zip(fit.matrices, drawn, strict=True)
-            )
-        )
+        share = math.sqrt(self._drawn / self.groups)
+        return [
+            (1 - share) * whole + share * part
+            for whole, part in zip(arrays_of(fit.matrices).values(), drawn, strict=True)
+        ]
 
 
-def _rival_peaks(fit: Fit, allowed: Bools) -> list[tuple[Floats, Floats]]:
+def _rival_peaks(fit: Fit, allowed: tuple[Bools, ...]) -> list[tuple[Floats, ...]]:
     """Starting points for the resamples: the fit, and other peaks that a resample might prefer.
 
     Starting near one keeps each hidden state's meaning, and starting off 0 lets an entry rise.
@@ -144,9 +143,12 @@ def _rival_peaks(fit: Fit, allowed: Bools) -> list[tuple[Floats, Floats]]:
     peaks, last = [], math.inf
     for start in sorted(fit.starts, key=lambda start: -start.log_likelihoods[-1]):
         height = start.log_likelihoods[-1]
-        if fit.signal_log_likelihood - _RIVALRY < height < last - _TOLERANCE:
-            u2_transition, signal = start.u2_transition + 1e-4 * allowed, start.signal + 1e-4
-            peaks.append((proportions(u2_transition, u2_transition), proportions(signal, signal)))
+        if fit.log_likelihoods[-1] - _RIVALRY < height < last - _TOLERANCE:
+            matrices = hidden_of(
+                Matrices(fit.u1_transition, start.u2_transition, start.signal, start.entry_belief)
+            )
+            nudged = (matrix + 1e-4 * may for matrix, may in zip(matrices, allowed, strict=True))
+            peaks.append(tuple(proportions(matrix, matrix) for matrix in nudged))
             last = height
     return peaks
 
@@ -157,7 +159,7 @@ def _members(edges: Ints, groups: Ints) -> Ints:
     return np.arange(sizes.sum()) + np.repeat(edges[groups] - (sizes.cumsum() - sizes), sizes)
 
 
-def _undetermined(fit: Fit, key: str, matrix: Bools) -> Bools:
+def _undetermined(fit: Fit, key: str, matrix: Floats) -> Bools:
     names, rows = set(fit.undetermined), matrix.shape[:-1]
     return np.reshape([row_name(key, index) in names for index in np.ndindex(rows)], rows)
 

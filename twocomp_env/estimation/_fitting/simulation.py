@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from twocomp_env._base import Floats, Ints, whole_number
-from twocomp_env._model import Model, ModelLike, load_model
+from twocomp_env._model import FINDING_KEYS, Model, ModelLike, load_model, refuse_options
 from twocomp_env._simulation import MAX_SYSTEMS, observation_mode, rollout
 from twocomp_env.estimation._logs import MAX_ROWS, Conventions, Log
 
@@ -34,6 +34,7 @@ def simulate_log(
         progress: Called with the periods done and the periods in all.
     """
     model = load_model(model)
+    check_can_be_logged(model)
     rows = count_rows(units, periods) // units
     mode = observation_mode(policy, observation)
     if policy is None:
@@ -57,9 +58,18 @@ def simulate_log(
         u1_states=model.u1_states,
         signals=model.signals,
         conventions=dataclasses.replace(
-            Conventions.of(vars(model)), column_names=None, period_length=None, date_order=None
+            Conventions.of(vars(model)),
+            column_names=None,
+            period_length=None,
+            date_order=None,
+            entry=None,
         ),
     )
+
+
+def check_can_be_logged(model: Model) -> None:
+    """A log has no column for the weather, for the stock or for an inspection's price."""
+    refuse_options(model, "a simulated log", served=("downtime_cost",))
 
 
 def count_rows(units: int, periods: int) -> int:
@@ -84,4 +94,6 @@ def _unmaintained(model: Model) -> Model:
         u2_transition=[*model.u2_transition, model.u2_transition[-1]],
         u1_operating_cost=np.zeros(len(u1_transition)),
         u1_labels=None,
+        downtime_cost=None,
+        **dict.fromkeys(FINDING_KEYS),
     )

@@ -10,18 +10,27 @@ import numpy as np
 from twocomp_env._base import SUFFIXES, read_document
 from twocomp_env._model import (
     COST_KEYS,
+    FINDING_KEYS,
     MATRIX_KEYS,
     ModelError,
     ModelLike,
+    absent_u1_costs,
     check_keys,
+    checked_reading,
+    format_of,
     load_model,
     model_from_dict,
 )
 from twocomp_env._model import validation as check
 
+U1_COST_KEYS = ("u1_operating_cost", "u1_replacement_cost")
+
 
 def read_costs(source: ModelLike) -> dict[str, Any]:
-    """The checked keys and values of a cost file or dict, or those of a model less its matrices."""
+    """The checked keys and values of a cost file or dict, or those of a model less its matrices.
+
+    Costs that leave out both of U1's keys are those of one part alone.
+    """
     if isinstance(source, Mapping):
         return _checked(source)
     if not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() not in SUFFIXES:
@@ -34,26 +43,34 @@ def read_costs(source: ModelLike) -> dict[str, Any]:
         raise ModelError(f"cannot read {source}: {error.strerror}") from error
 
 
-def unfilled_costs(u1_states: int, u2_states: int) -> str:
-    """TOML comments that become the missing keys once they are filled in."""
+def unfilled_costs(u1_states: int, u2_states: int, *, one_part: bool) -> dict[str, str]:
+    """For each cost that is still needed, a line of TOML that lacks only its value."""
 
     def blanks(count: int) -> str:
         return f"[{', '.join('?' * count)}]"
 
-    return (
-        "\n# Fill in these costs, and remove the first # of each line.\n"
-        f"# u1_operating_cost = {blanks(u1_states)}  # of a period, in each state of U1\n"
-        f"# u2_operating_cost = {blanks(u2_states)}  # of a period, in each state of U2\n"
-        "# setup_cost = ?  # paid once in a period with any replacement\n"
-        "# u1_replacement_cost = ?\n"
-        "# u2_replacement_cost = ?\n"
-        "# discount = ?  # for one period, strictly between 0 and 1\n"
-    )
+    values = {
+        "u1_operating_cost": f"{blanks(u1_states)}  # of a period, in each state of U1",
+        "u2_operating_cost": f"{blanks(u2_states)}  # of a period, in each state of U2",
+        "setup_cost": "?  # paid once in a period with any replacement",
+        "u1_replacement_cost": "?",
+        "u2_replacement_cost": "?",
+        "discount": "?  # for one period, strictly between 0 and 1",
+    }
+    return {
+        key: f"{key} = {value}"
+        for key, value in values.items()
+        if not (one_part and key in U1_COST_KEYS)
+    }
 
 
-def _checked(document: Mapping[str, Any]) -> dict[str, Any]:
+def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
     """A model's own checks do the work, on matrices of the sizes that the costs imply."""
+    document = {key: value for key, value in given.items() if key not in FINDING_KEYS}
+    if document.keys().isdisjoint(U1_COST_KEYS) and "u2_operating_cost" in document:
+        document = {"setup_cost": 0.0, "one_part": True} | absent_u1_costs(document) | document
     check_keys(document, required=COST_KEYS)
+    reading = checked_reading(document)
     sized = {**document, "signal_labels": document.get("signal_labels") or [None]}
     u1, u2, signals = (
         check.length(key, sized[key], limit=limit, of=of)
@@ -64,5 +81,9 @@ def _checked(document: Mapping[str, Any]) -> dict[str, Any]:
         )
     )
     matrices = (np.eye(u1), np.tile(np.eye(u2), (u1, 1, 1)), np.full((u2, signals), 1 / signals))
-    model = model_from_dict({**document, **dict(zip(MATRIX_KEYS, matrices, strict=True))})
-    return {key: value for key, value in model.to_dict().items() if key not in MATRIX_KEYS}
+    model = model_from_dict(
+        document | dict(zip(MATRIX_KEYS, matrices, strict=True)) | dict.fromkeys(reading)
+    )
+    costs = {key: value for key, value in model.to_dict().items() if key not in MATRIX_KEYS}
+    costs |= {key: value for key, value in reading.items() if value is not None}
+    return costs | {"format": format_of(costs)}

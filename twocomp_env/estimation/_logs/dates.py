@@ -1,7 +1,9 @@
 """What the cells of the period column mean: numbers, or dates."""
 
 import contextlib
+import dataclasses
 import datetime
+import math
 import re
 from typing import Any
 
@@ -9,60 +11,100 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twocomp_env.estimation._logs.table import Column, option
-from twocomp_env.estimation._logs.values import whole
+from twocomp_env.estimation._logs.values import number, whole
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTHS.split(), 1)
-    for length in (3, 4, None)
+    name[:length]: month for month, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, None)
 }
 _GROUPED = re.compile(r"\d{1,3}([,. ']\d{3})+")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
+_YEAR_AND_MONTH = re.compile(r"\d{4}\.(0?[1-9]|1[0-2])")
 _TIME = re.compile(
-    r"[ t,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(?::?\d\d)?)?$"
+    r"[ t,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|[a-z]{2,4}t|utc|gmt|)"
+    r" ?([+-]\d\d(?::?\d\d)?)?(?: \(.*\))?( \d{4})?$"
 )
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b")
 _NAMED_MONTH = (
     re.compile(r"(?P<day>\d\d?)\.?[- ](?P<month>[a-z]+)[.,]?[- ](?P<year>\d{4}|\d\d)"),
     re.compile(r"(?P<month>[a-z]+)\.?[- ](?:(?P<day>\d\d?),? )?(?P<year>\d{4})"),
 )
-_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+_EPOCH = datetime.datetime(1970, 1, 1)
+_SECOND = datetime.timedelta(seconds=1)
+_DAYS_TO_1904 = 1462
 
 
-def read_periods(column: Column, date_order: str | None) -> NDArray[Any]:
-    """The value of each of the column's texts: all integers, or all instants to the second."""
+@dataclasses.dataclass(frozen=True)
+class Times:
+    """Numbers, or dates to the second: as the clock on the wall showed them, and in one zone."""
+
+    local: NDArray[Any]
+    elapsed: NDArray[Any]
+
+
+def read_periods(column: Column, date_order: str | None) -> Times:
+    """The value of each of the column's texts."""
     numbers = _numbers(column.texts)
-    are_numbers = np.array([number is not None for number in numbers])
-    if are_numbers.all() and not all(map(_COMPACT_DATE.fullmatch, column.texts)):
-        values = np.array(numbers, dtype=np.int64)
-        if "date" in column.header.lower() and values.min() > 20_000 and values.max() < 80_000:
-            # Dates that have lost their format: a spreadsheet's count of days.
-            return np.datetime64("1899-12-30T00:00:00") + values.astype("timedelta64[D]")
-        return values
+    are_numbers = np.array([each is not None for each in numbers])
+    if are_numbers.all() and not _look_like_dates(column.texts):
+        values = np.array(numbers)
+        if _are_day_numbers(column, numbers):
+            seconds = np.rint(values * 86_400).astype("timedelta64[s]")
+            values = np.datetime64("1899-12-30T00:00:00") + seconds
+        return Times(values, values)
     if not are_numbers.all() and are_numbers[column.codes].mean() > 0.5:
-        column.refuse(~are_numbers, "is not a whole number, as the other periods are")
+        column.refuse(~are_numbers, "is not a number, as the other periods are")
     day_first = (date_order or _proved_order(column)) == "day-first"
     instants = [_instant(text, day_first) for text in column.texts]
     column.refuse(
         [instant is None for instant in instants],
-        f"is neither a whole number nor a {date_order or 'valid'} date, such as 2024-01-31"
+        f"is neither a number nor a {date_order or 'valid'} date, such as 2024-01-31"
         if not are_numbers.any()
         else "is not a date, as the other periods are",
     )
-    return np.array(instants, dtype=np.int64).astype("datetime64[s]")
+    return Times(*np.array(instants, dtype=np.int64).astype("datetime64[s]").T)
 
 
-def _numbers(texts: list[str]) -> list[int | None]:
-    """1.000 is a thousand beside 999 or 1.001, and is one where every number is written so."""
-    numbers = list(map(whole, texts))
-    grouped = [
+def counted_from_1904(column: Column) -> Column:
+    """A workbook's column, with day numbers of the 1904 system as those of the usual one."""
+    numbers: list[Any] = _numbers(column.texts)
+    if not _are_day_numbers(column, numbers):
+        return column
+    return dataclasses.replace(column, texts=[str(each + _DAYS_TO_1904) for each in numbers])
+
+
+def _are_day_numbers(column: Column, numbers: list[Any]) -> bool:
+    """Whether these are dates that have lost their format: a spreadsheet's count of days."""
+    return "date" in column.header.lower() and all(
+        each is not None and 20_000 < each < 80_000 for each in numbers
+    )
+
+
+def _look_like_dates(texts: list[str]) -> bool:
+    """20240131 is a day. 2024.03 is a month beside other such, and 2024.3 a decimal year."""
+    if all(map(_YEAR_AND_MONTH.fullmatch, texts)):
+        return any(len(text) == len("2024.03") for text in texts)
+    return all(map(_COMPACT_DATE.fullmatch, texts))
+
+
+def _numbers(texts: list[str]) -> list[float | None]:
+    """1.000 is a thousand beside 999 or 1.001, unless another number shows decimals."""
+    numbers: list[float | None] = [*map(whole, texts)]
+    grouped = {
         at for at, text in enumerate(texts) if not text.isdecimal() and _GROUPED.fullmatch(text)
-    ]
-    if any(numbers[at] is None for at in grouped) or "999" in texts:
-        for at in grouped:
-            numbers[at] = whole(re.sub(r"\D", "", texts[at]))
+    }
+    thousands = any(numbers[at] is None for at in grouped) or "999" in texts
+    marks = {re.sub(r"\d", "", texts[at])[0] for at in grouped}
+    for at, text in enumerate(texts):
+        if numbers[at] is None:
+            value = number(text)
+            numbers[at] = value if math.fabs(value) < 2**53 else None
+        if thousands and numbers[at] is not None and (at not in grouped or text[0] == "0"):
+            thousands = marks.isdisjoint(text)
+    for at in grouped if thousands else ():
+        numbers[at] = whole(re.sub(r"\D", "", texts[at]))
     return numbers
 
 
@@ -83,26 +125,26 @@ def _proved_order(column: Column) -> str:
     return "month-first"
 
 
-def _instant(text: str, day_first: bool) -> int | None:
-    """Seconds since 1970. A time without a zone is taken as it stands."""
+def _instant(text: str, day_first: bool) -> tuple[int, int] | None:
+    """Seconds since 1970, as written and in UTC. A time without a zone is taken as it stands."""
     try:
         moment = _moment(text, day_first)
     except (ValueError, KeyError):
         return None
-    since = moment.replace(tzinfo=moment.tzinfo or datetime.UTC) - _EPOCH
-    return since // datetime.timedelta(seconds=1)
+    zone = moment.utcoffset()
+    local = ((moment if zone is None else moment.replace(tzinfo=None)) - _EPOCH) // _SECOND
+    return local, local - zone // _SECOND if zone else local
 
 
 def _moment(text: str, day_first: bool) -> datetime.datetime:
     with contextlib.suppress(ValueError):
         return datetime.datetime.fromisoformat(text)
-    text, time = text.lower(), datetime.time()
+    text, time = _WEEKDAY.sub("", " ".join(text.lower().split())), datetime.time()
     if clock := _TIME.search(text):
-        hour, minute, second, half, zone = clock.groups("")
+        hour, minute, second, half, zone, year = clock.groups("")
         hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
-        zone = "" if zone in ("z", "utc") else zone
         time = datetime.time.fromisoformat(f"{hours:02}:{minute}:{second or '00'}{zone}")
-        text = text[: clock.start()]
+        text = text[: clock.start()] + year
     return datetime.datetime.combine(_day(text, day_first), time)
 
 

@@ -1,4 +1,4 @@
-"""Text files with commas, semicolons, tabs or bars between their cells."""
+"""Text files with commas, semicolons, tabs, bars or spaces between their cells."""
 
 import codecs
 import csv
@@ -10,18 +10,16 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
-from twocomp_env.estimation._logs.encodings import detect_encoding, undecodable_line
-from twocomp_env.estimation._logs.log import LogError, warn
-from twocomp_env.estimation._logs.table import (
-    MAX_TITLE_ROWS,
-    ColumnNames,
-    Header,
-    Table,
-    closeness,
-    option,
-)
+import numpy as np
 
-_DELIMITERS = ",;\t|"
+from twocomp_env._base import Ints
+from twocomp_env.estimation._logs.encodings import detect_encoding, undecodable_line
+from twocomp_env.estimation._logs.headers import ColumnNames, Header, closeness
+from twocomp_env.estimation._logs.log import LogError, warn
+from twocomp_env.estimation._logs.table import MAX_TITLE_ROWS, Table, and_the_rest, option
+
+_SPACES = " "
+_DELIMITERS = ",;\t|" + _SPACES
 _HEAD_CHARACTERS = 2**20
 _CELLS_AT_ONCE = 2_000_000
 
@@ -39,7 +37,7 @@ def read_delimited(
             f"line {undecodable_line(path, encoding)} is not valid {encoding}; save the file as "
             f"CSV UTF-8, or name its code page with {option('encoding')}"
         ) from None
-    for column in table.values() if guessed else ():
+    for column in table.columns.values() if guessed else ():
         foreign = [not text.isascii() for text in column.texts]
         if any(foreign):
             warn(
@@ -61,13 +59,17 @@ def _checked(encoding: str) -> str:
 def _read(file: TextIO, names: ColumnNames, report: Callable[[], None]) -> Table:
     head = file.read(_HEAD_CHARACTERS)
     headers = {delimiter: names.find(_records(head, delimiter)) for delimiter in _DELIMITERS}
-    delimiter = max(headers, key=lambda each: closeness(headers[each]))
+    # Spaces stand inside cells too, so they win only by naming more of the columns.
+    delimiter = max(
+        headers, key=lambda each: closeness(headers[each])[: 2 if each == _SPACES else 3]
+    )
     header = headers[delimiter]
-    if head.strip(_DELIMITERS + " \n") and not any(header.cells):
+    if head.strip(_DELIMITERS + "\n") and not any(header.cells):
         raise LogError(f"no header is in the first {MAX_TITLE_ROWS} rows, or one is far too long")
-    positions, builder = header.check(), header.builder()
+    builder = header.builder()
     top = itertools.islice(_records(head, delimiter), header.row - 1, header.row + MAX_TITLE_ROWS)
     width = max(map(len, top)) + 1
+    lengths = []
     file.seek(0)
     for _ in itertools.islice(_reader(iter(file.readline, ""), delimiter), header.row):
         pass
@@ -76,14 +78,30 @@ def _read(file: TextIO, names: ColumnNames, report: Callable[[], None]) -> Table
         for extra in range(len(header.cells), width):
             filled = piece[extra].isin([text for text in piece[extra].unique() if text.strip()])
             if filled.any():
-                raise _too_many_cells(row + filled.to_numpy().argmax(), header)
-        builder.add(row, {name: piece[position] for name, position in positions.items()})
+                raise _too_many_cells(row + np.flatnonzero(filled), header)
+        if delimiter == _SPACES:
+            lengths.append((piece != "").to_numpy().sum(axis=1))
+        builder.add(row, piece.__getitem__)
         row += len(piece)
         report()
+    if lengths:
+        _warn_of_short_rows(np.concatenate(lengths), header)
     return builder.finish()
 
 
+def _warn_of_short_rows(lengths: Ints, header: Header) -> None:
+    """Between spaces an empty cell leaves no trace, and the cells after it move up."""
+    short = header.row + 1 + np.flatnonzero((lengths > 0) & (lengths < lengths.max(initial=0)))
+    if len(short):
+        warn(
+            f"row {short[0]} has fewer cells than others. Between spaces, the empty ones are taken "
+            "to be the last; write NA in any other" + and_the_rest(short, "row {}".format)
+        )
+
+
 def _reader(lines: Any, delimiter: str) -> Iterator[list[str]]:
+    if delimiter == _SPACES:
+        lines = (line.replace("\t", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
@@ -104,7 +122,7 @@ def _pieces(file: TextIO, delimiter: str, width: int, header: Header) -> Iterato
             warnings.simplefilter("ignore", pd.errors.ParserWarning)
             yield from pd.read_csv(
                 file,
-                sep=delimiter,
+                sep=r"\s+" if delimiter == _SPACES else delimiter,
                 header=None,
                 names=range(width),
                 index_col=False,
@@ -119,15 +137,16 @@ def _pieces(file: TextIO, delimiter: str, width: int, header: Header) -> Iterato
         return
     except pd.errors.ParserError as error:
         if match := re.search(r"fields in line (\d+)", str(error)):
-            raise _too_many_cells(header.row + int(match[1]), header) from None
+            raise _too_many_cells(np.array([header.row + int(match[1])]), header) from None
         if match := re.search(r"inside string starting at row (\d+)", str(error)):
             row = header.row + int(match[1]) + 1
             raise LogError(f"row {row} opens a quotation mark that is never closed") from None
         raise LogError(f"the rows cannot be split into cells: {error}") from None
 
 
-def _too_many_cells(row: int, header: Header) -> LogError:
+def _too_many_cells(rows: Ints, header: Header) -> LogError:
     return LogError(
-        f"row {row} has more cells than the {len(header.cells)} columns of the header; "
+        f"row {rows[0]} has more cells than the {len(header.cells)} columns of the header; "
         "a cell that holds the separator, such as 1,0 between commas, needs quotation marks"
+        + and_the_rest(rows, "row {}".format)
     )

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from twocomp_env._base import Bools, Ints, PathLike, require_extra
-from twocomp_env._model import ACTION_NAMES, REPLACE_U1, REPLACE_U2, Model
+from twocomp_env._model import ACTION_NAMES, IN_SERVICE, REPLACE_U1, REPLACE_U2, parse_length
+from twocomp_env.estimation._logs.writing import check_destination, write_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 COLUMNS = ("unit", "period", "u1", "signal", "action")
 UNREAD = -1
 MAX_ROWS = 100_000_000
+MAX_GAP = 2**31 - 1
+_ROWS_AT_ONCE = 200_000
 
 
 class LogError(ValueError):
@@ -44,6 +47,10 @@ class Conventions:
     column_names: tuple[str, ...] | None = None
     period_length: str | None = None
     date_order: str | None = None
+    entry: str | None = None
+    failure_signal: str | None = None
+    signal_edges: tuple[float, ...] | None = None
+    one_part: bool | None = None
 
     @classmethod
     def of(cls, document: Mapping[str, Any]) -> Conventions:
@@ -59,13 +66,17 @@ class Log:
         units: The units' names.
         offsets: Unit `k`'s inspections are `offsets[k]:offsets[k + 1]` of the arrays below.
         period: Each inspection's number or date.
-        u1: U1's state, from 0.
+        u1: U1's state, from 0, or -1 where it was not seen.
         signal: The signal, from 0, or -1 where it was not read.
         action: The action taken at that inspection, 0 to 3.
         row: Where the inspection stood in its source, as a spreadsheet numbers rows.
         u1_states: How many states U1 has.
         signals: How many signals there are.
         conventions: The labels and other settings that a fitted model will remember.
+        gap: How many periods have passed since the unit's inspection before; 1 at its first.
+        files: The names of the sources, if there are several.
+        file: Which of those each inspection came from.
+        groups: For other columns that tell kinds of unit apart, each unit's text there.
     """
 
     units: tuple[str, ...]
@@ -78,20 +89,36 @@ class Log:
     u1_states: int
     signals: int
     conventions: Conventions = Conventions()
+    gap: Ints = dataclasses.field(default_factory=lambda: np.empty(0, np.int32))
+    files: tuple[str, ...] = ()
+    file: Ints | None = None
+    groups: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if len(self.gap) != len(self):
+            object.__setattr__(self, "gap", self._plain_gaps())
         # Kernels index by these numbers without looking.
         for name, least, below in (
-            ("u1", 0, self.u1_states),
+            ("gap", 1, MAX_GAP + 1),
+            ("u1", UNREAD, self.u1_states),
             ("signal", UNREAD, self.signals),
             ("action", 0, len(ACTION_NAMES)),
         ):
             values = getattr(self, name)
             if values.shape != (len(self),) or not least <= values.min() <= values.max() < below:
                 raise LogError(f"{name} must hold {len(self)} values from {least} to {below - 1}")
-            values = values.astype(np.int16)
+            values = values.astype(np.int32 if name == "gap" else np.int16)
             values.flags.writeable = False
             object.__setattr__(self, name, values)
+
+    def _plain_gaps(self) -> Ints:
+        """For a log made from arrays: numbered periods show their gaps, and dates have none."""
+        gaps = np.ones(len(self), np.int64)
+        if self.period.dtype.kind in "iu":
+            length, unit = parse_length(self.conventions.period_length or "1")
+            gaps[1:] = np.maximum(np.rint(np.diff(self.period) / (1 if unit else length)), 1)
+            gaps[self.offsets[:-1]] = 1
+        return gaps
 
     def __len__(self) -> int:
         return int(self.offsets[-1])
@@ -99,14 +126,27 @@ class Log:
     def __repr__(self) -> str:
         return f"<Log: {len(self):,} inspections of {len(self.units):,} units>"
 
+    @property
+    def in_service(self) -> bool:
+        """Whether the units were already running at their first row."""
+        return self.conventions.entry == IN_SERVICE
+
+    @property
+    def breakdown(self) -> int | None:
+        """The number of the signal that means that U2 has broken down, if there is one."""
+        label = self.conventions.failure_signal
+        return None if label is None else signal_names(self).index(label)
+
+    def place(self, position: int) -> str:
+        """Where an inspection came from, such as "row 5" or "east.csv, row 5"."""
+        return place_of(position, self.row, self.file, self.files)
+
     def to_frame(self) -> pd.DataFrame:
-        """A pandas DataFrame that `read_log` accepts. Unread signals are missing values."""
+        """A pandas DataFrame that `read_log` accepts. What was not read is a missing value."""
         require_extra("logs", "a DataFrame")
         import pandas as pd
 
-        from twocomp_env.estimation._logs.writing import columns_of
-
-        return pd.DataFrame(dict(zip(COLUMNS, columns_of(self, 0, len(self)), strict=True)))
+        return pd.DataFrame(self._columns(0, len(self), str))
 
     def save(
         self,
@@ -116,9 +156,49 @@ class Log:
         progress: Callable[[int, int], None] | None = None,
     ) -> None:
         """Write a .csv, .tsv or .xlsx file. One that exists is kept unless `overwrite` is true."""
-        from twocomp_env.estimation._logs.writing import write_log
+        check_destination(path, len(self), overwrite=overwrite)
 
-        write_log(self, path, overwrite=overwrite, progress=progress or (lambda done, total: None))
+        def rows(safe: Callable[[str], str]) -> Iterator[Sequence[Any]]:
+            yield list(self._columns(0, 1, safe))
+            for start in range(0, len(self), _ROWS_AT_ONCE):
+                stop = min(start + _ROWS_AT_ONCE, len(self))
+                unit, period, *rest = self._columns(start, stop, safe).values()
+                periods = map(period_text, period) if period.dtype.kind == "M" else period.tolist()
+                yield from zip(unit, periods, *rest, strict=True)
+                if progress:
+                    progress(stop, len(self))
+
+        write_rows(rows, path, overwrite=overwrite)
+
+    def _columns(self, start: int, stop: int, safe: Callable[[str], str]) -> dict[str, Any]:
+        """The columns for some inspections, with names and labels in place of numbers."""
+
+        def named(values: Ints, names: Sequence[str] | None, count: int) -> Any:
+            cells = map(safe, names) if names else range(count)
+            return np.array([*cells, None], dtype=object)[values].tolist()
+
+        units = np.searchsorted(self.offsets, np.arange(start, stop), side="right") - 1
+        labels = self.conventions
+        columns = {
+            "unit": named(units - units[0], self.units[units[0] : units[-1] + 1], 0),
+            "period": self.period[start:stop],
+            "u1": named(self.u1[start:stop], labels.u1_labels, self.u1_states),
+            "signal": named(self.signal[start:stop], labels.signal_labels, self.signals),
+            "action": named(self.action[start:stop], labels.action_labels, 4),
+        }
+        if labels.one_part:
+            del columns["u1"]
+        return columns
+
+
+def place_of(position: int, rows: Ints, file: Ints | None, files: Sequence[str]) -> str:
+    """A row's number, after its file's name where there are several files."""
+    return f"{'' if file is None else files[file[position]] + ', '}row {rows[position]}"
+
+
+def signal_names(log: Log) -> tuple[str, ...]:
+    """The signals' labels, or else their numbers."""
+    return log.conventions.signal_labels or tuple(map(str, range(log.signals)))
 
 
 def check_is_log(log: object) -> None:
@@ -132,45 +212,28 @@ def unit_at(log: Log, position: int) -> int:
     return int(np.searchsorted(log.offsets, position, side="right")) - 1
 
 
-def u1_is_new(log: Log) -> Bools:
+def first_rows(log: Log) -> Bools:
+    """Which inspections are a unit's first."""
+    first = np.zeros(len(log), dtype=bool)
+    first[log.offsets[:-1]] = True
+    return first
+
+
+def u1_replaced(log: Log) -> Bools:
     """Which inspections are a unit's first, or follow U1's replacement."""
-    return _renewed(log, REPLACE_U1)
+    return np.roll(log.action & REPLACE_U1 != 0, 1) | first_rows(log)
 
 
-def u2_is_new(log: Log) -> Bools:
+def u2_replaced(log: Log) -> Bools:
     """Which inspections are a unit's first, or follow U2's replacement."""
-    return _renewed(log, REPLACE_U2)
-
-
-def _renewed(log: Log, replacement: int) -> Bools:
-    renewed = np.roll(log.action & replacement != 0, 1)
-    renewed[log.offsets[:-1]] = True
-    return renewed
+    return np.roll(log.action & REPLACE_U2 != 0, 1) | first_rows(log)
 
 
 def period_text(period: Any) -> str:
     """A period's number or date, without a time of day that is midnight."""
-    return str(period).removesuffix("T00:00:00").replace("T", " ")
+    return str(period).removesuffix("T00:00:00").replace("T", " ").removesuffix(".0")
 
 
-def in_terms_of(log: Log, model: Model) -> Log:
-    """The log with its states and signals numbered as the model numbers them."""
-    check_is_log(log)
-    changes: dict[str, Any] = {}
-    for column, size in (("u1", "u1_states"), ("signal", "signals")):
-        values, count = getattr(log, column), getattr(model, size)
-        ours, theirs = (getattr(each, f"{column}_labels") for each in (log.conventions, model))
-        names = ours or [str(number) for number in range(getattr(log, size))]
-        numbers = {name: number for number, name in enumerate(theirs or names[:count])}
-        if not ours and numbers.keys().isdisjoint(names):
-            numbers = {name: number for number, name in enumerate(names[:count])}
-        # UNREAD indexes the last entry, and so stays as it is.
-        table = np.array([*(numbers.get(name, count) for name in names), UNREAD], dtype=np.int16)
-        changes |= {column: table[values], size: count}
-        if changes[column].max() == count:
-            position = int(changes[column].argmax())
-            raise LogError(
-                f"row {log.row[position]}, column {column!r}: {names[values[position]]!r} is "
-                f"not in the model, which has {', '.join(numbers)}"
-            )
-    return dataclasses.replace(log, conventions=Conventions.of(vars(model)), **changes)
+def counted(count: int, noun: str) -> str:
+    """Such as "1 row" or "2,000 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

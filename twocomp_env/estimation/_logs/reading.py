@@ -1,41 +1,32 @@
-"""From a file or a DataFrame to a checked log."""
+"""From files or DataFrames to a checked log."""
 
 import dataclasses
-import os
-import reprlib
-import stat
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from twocomp_env._base import require_extra
-from twocomp_env._model import MAX_SIGNALS, MAX_U1_STATES, ModelLike, check_calendar, load_model
-from twocomp_env.estimation._logs.costs import read_costs
-from twocomp_env.estimation._logs.dates import read_periods
-from twocomp_env.estimation._logs.delimited import read_delimited
-from twocomp_env.estimation._logs.doubts import warn_of_histories, warn_of_unseen
-from twocomp_env.estimation._logs.log import COLUMNS, Conventions, Log, LogError, warn
-from twocomp_env.estimation._logs.spacing import check_spacing
-from twocomp_env.estimation._logs.table import ColumnNames, Table, letters, option, quoted
-from twocomp_env.estimation._logs.values import (
-    checked_labels,
-    read_actions,
-    read_levels,
-    read_units,
-    whole,
+from twocomp_env._base import require_extra, whole_number
+from twocomp_env._model import (
+    MAX_SIGNALS,
+    Model,
+    ModelLike,
+    check_calendar,
+    checked_reading,
+    load_model,
 )
-from twocomp_env.estimation._logs.workbook import read_workbook
+from twocomp_env.estimation._logs.clock import check_length
+from twocomp_env.estimation._logs.costs import read_costs
+from twocomp_env.estimation._logs.doubts import warn_of_worn_entry
+from twocomp_env.estimation._logs.headers import ColumnNames
+from twocomp_env.estimation._logs.interpreting import Request, interpret
+from twocomp_env.estimation._logs.log import Conventions, Log, LogError, warn
+from twocomp_env.estimation._logs.signals import declared
+from twocomp_env.estimation._logs.sources import Progress, read_table, replacements, source_name
+from twocomp_env.estimation._logs.table import Table, joined, listed, option
+from twocomp_env.estimation._logs.terms import conventions_of, read_level, sensor_of
 
 Labels = Sequence[str | int] | str | None
-
-_MOST = {"u1": MAX_U1_STATES, "signal": MAX_SIGNALS, "action": 4}
-_OTHER_FILES = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
-    b"PAR1": "a Parquet file; load it with pandas and pass the DataFrame, or save it as CSV",
-}
 
 
 def read_log(
@@ -43,6 +34,11 @@ def read_log(
     *,
     model: ModelLike | None = None,
     costs: ModelLike | None = None,
+    actions: Any = None,
+    entry: str | None = None,
+    failure_signal: str | int | None = None,
+    ends_in_failure: bool = False,
+    bins: int | None = None,
     columns: Mapping[str, str] | None = None,
     u1_labels: Labels = None,
     signal_labels: Labels = None,
@@ -51,14 +47,19 @@ def read_log(
     date_order: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Log:
-    """Read one row for each inspection: `unit`, `period`, `u1`, `signal` and perhaps `action`.
+    """Read one row for each inspection: `unit`, `period`, `signal`, and perhaps `u1` and `action`.
 
     Args:
-        source: The path of a CSV, TSV or xlsx file, or a pandas DataFrame.
+        source: The path of a text or xlsx file, a pandas DataFrame, or a list of those.
         model: Read the log for this model: with its sizes, and the settings that it remembers.
         costs: Read it for a fit with these costs: with their U1 states, and any such settings.
+        actions: A table of work orders, given as `source` is, with `unit`, `period` and `action`.
+        entry: "in-service" if the units were already running at their first row, or "new".
+        failure_signal: The signal that means that U2 has broken down.
+        ends_in_failure: Whether each unit's last row is such a breakdown.
+        bins: The signal is a measurement or a count: cut it into about this many classes.
         columns: Other names for the columns, such as `{"unit": "Machine"}`.
         u1_labels: What the log calls U1's states, from new to failed.
         signal_labels: What it calls the signals, in order.
@@ -75,145 +76,114 @@ def read_log(
     """
     require_extra("logs", "reading a log")
     check_calendar(period_length, date_order)
-    model = None if model is None else load_model(model)
-    document = vars(model) if model else {} if costs is None else read_costs(costs)
-    known = Conventions.of(document)
-    counts = {
-        "u1": len(document.get("u1_operating_cost", ())) or None,
-        "signal": model.signals if model else None,
-        "action": 4,
-    }
-    settings: dict[str, Any] = {
-        "period_length": period_length or known.period_length,
-        "date_order": date_order or known.date_order,
-    }
-    for name, labels in zip(counts, (u1_labels, signal_labels, action_labels), strict=True):
-        key = f"{name}_labels"
-        labels = getattr(known, key) if labels is None else labels
-        if labels is not None:
-            settings[key] = checked_labels(key, labels, count=counts[name], most=_MOST[name])
-    names = ColumnNames(columns, known.column_names)
-    is_path = isinstance(source, str | os.PathLike)
+    failure = checked_reading({"entry": entry, "failure_signal": failure_signal})["failure_signal"]
+    if bins is not None:
+        whole_number("bins", bins, least=2, most=MAX_SIGNALS - 1)
+        if model is not None or signal_labels is not None:
+            raise ValueError("bins makes the signals, so it goes with no model or signal_labels")
+    if model is not None:
+        model = _with_breakdown(load_model(model), failure, ends_in_failure)
+        check_length(period_length, model.period_length)
+        known, counts = conventions_of(model), (model.u1_states, sensor_of(model).shape[1])
+    else:
+        prices = {} if costs is None else read_costs(costs)
+        known, counts = Conventions.of(prices), (len(prices.get("u1_operating_cost", ())), 0)
+        if "inspection" in prices:
+            warn("the costs have an inspection, but a fit takes every signal as a routine one")
+
+    needed = ["unit", "period", "signal", *["u1"] * (model is not None and not model.one_part)]
+    excused = ["action"] * (actions is not None)
+    names = ColumnNames(columns, known.column_names, needed, excused=excused)
+    sources, orders = _several(source), [] if actions is None else _several(actions)
+    files = [source_name(each) or f"table {n}" for n, each in enumerate(sources + orders, 1)]
+    tables = [read_table(each, names, encoding, sheet, progress) for each in sources]
+    request = Request(
+        dataclasses.replace(
+            known,
+            period_length=period_length or known.period_length,
+            date_order=date_order or known.date_order,
+            entry=entry or known.entry,
+            failure_signal=known.failure_signal if model else failure or known.failure_signal,
+            one_part=_is_one_part(tables, known, priced=counts[0] > 0),
+        ),
+        *counts,
+        bins=bins,
+        for_model=model is not None,
+    ).labelled(u1_labels, signal_labels, action_labels, failure)
+
+    names = ColumnNames(columns, known.column_names, needed[:2], only=("unit", "period", "action"))
+    units = {text for table in tables for text in table["unit"].texts}
+    for each, name in zip(orders, files[len(sources) :], strict=True):
+        table = read_table(each, names, encoding, None, progress)
+        tables.append(replacements(table, name, units, request.conventions))
     try:
-        if is_path:
-            table = _read_file(Path(source).expanduser(), names, encoding, sheet, progress)
-        else:
-            table = _read_frame(source, names)
-        conventions = Conventions(**settings, column_names=_unusual_headers(table))
-        if model is None:
-            conventions = _with_numbering_from_one(table, conventions, counts)
-        log = _interpret(table, conventions, counts)
+        if not units:
+            raise LogError("there are no inspections below the header")
+        is_order = np.repeat(np.arange(len(tables)) >= len(sources), list(map(len, tables)))
+        log = interpret(joined(tables, files), is_order, request)
     except LogError as error:
-        raise LogError(f"{source}: {error}" if is_path else str(error)) from None
-    except OSError as error:
-        raise LogError(f"cannot read {source}: {error.strerror}") from error
-    if model is None:
-        return log
-    # Labels given here stand, in order, for the model's own.
-    own = dataclasses.replace(
-        log.conventions, u1_labels=model.u1_labels, signal_labels=model.signal_labels
-    )
-    return dataclasses.replace(log, conventions=own)
+        named = len(files) == 1 and source_name(sources[0])
+        raise LogError(f"{named}: {error}" if named else str(error)) from None
+    return declared(log, ends_in_failure=ends_in_failure) if model is None else _for(model, log)
 
 
-def _read_file(
-    path: Path,
-    names: ColumnNames,
-    encoding: str | None,
-    sheet: str | None,
-    progress: Callable[[int, int], None] | None,
-) -> Table:
-    if not stat.S_ISREG(path.stat().st_mode):
-        raise LogError("this is a folder or a stream, expected a file")
-    with path.open("rb") as file:
-        head = file.read(4)
-    for mark, kind in _OTHER_FILES.items():
-        if head.startswith(mark):
-            raise LogError(f"this file is {kind}")
-    report = progress or (lambda done, total: None)
-    if head == b"PK\x03\x04":
-        return read_workbook(path, names, sheet, report)
-    return read_delimited(path, names, encoding, report)
+def _several(source: Any) -> list[Any]:
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not sources:
+        raise LogError("the list of logs is empty")
+    return sources
 
 
-def _read_frame(frame: Any, names: ColumnNames) -> Table:
-    import pandas as pd
-
-    if not isinstance(frame, pd.DataFrame):
-        raise LogError(f"the log is {reprlib.repr(frame)}, expected a path or a pandas DataFrame")
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = frame.reset_index(levels) if levels else frame
-    header = names.find([frame.columns])
-    builder = header.builder()
-    builder.add(2, {name: frame.iloc[:, at] for name, at in header.check().items()})
-    return builder.finish()
-
-
-def _unusual_headers(table: Table) -> tuple[str, ...] | None:
-    headers = tuple(table[name].header if name in table else name for name in COLUMNS)
-    return None if tuple(map(letters, headers)) == COLUMNS else headers
+def _with_breakdown(model: Model, failure: str | None, ends_in_failure: bool) -> Model:
+    """A model that was not fitted with a failure signal may have one all the same."""
+    if ends_in_failure:
+        raise ValueError("ends_in_failure is for fitting, and goes with no model")
+    if failure is None or model.failure_signal is not None:
+        return model
+    try:
+        number = read_level(model, "signal", failure)
+        return model.replace(failure_signal=(model.signal_labels or range(model.signals))[number])
+    except (ValueError, IndexError):
+        raise LogError(
+            f"the model has no breakdown with the signal {failure!r}, which only U2's last state "
+            f"gives; fit one with {option('failure_signal')}"
+        ) from None
 
 
-def _with_numbering_from_one(
-    table: Table, conventions: Conventions, counts: Mapping[str, int | None]
-) -> Conventions:
-    """Every unit starts new, so a U1 that is never 0 is numbered from 1; so too may signals be."""
-    labels: dict[str, Any] = {}
-    for name in ("u1", "signal"):
-        numbers = set(map(whole, table[name].texts))
-        found = {number for number in numbers if number is not None}
-        count = counts[name] or max(found, default=0)
-        if getattr(conventions, f"{name}_labels") or min(found, default=0) != 1:
-            break
-        if count > _MOST[name]:
-            break
-        labels[f"{name}_labels"] = tuple(str(number + 1) for number in range(count))
+def _is_one_part(tables: list[Table], known: Conventions, *, priced: bool) -> bool | None:
+    """Whether there is no U1. That may be a column under another name, so it is said aloud."""
+    if known.one_part:
+        if any("u1" in table for table in tables):
+            warn("the log has a column for U1, which is not read: the costs are of one part alone")
+        return True
+    if any("u1" in table for table in tables):
+        return None
+    others = list(dict.fromkeys(header for table in tables for header in table.others))
+    if priced or others:
         warn(
-            f"column {quoted(table[name].header)} never holds 0, so it is taken as numbered "
-            f"from 1{'. If instead no unit starts new' if name == 'u1' else '. If it is not'}, "
-            f"list its values from 0 with {option(f'{name}_labels')}"
+            "no column is named 'u1', so the log is taken to be of one part alone"
+            + ", and U1's costs are left out" * priced
+            + f". If U1 is in another column ({listed(others)}), name it with {option('columns')}"
+            * bool(others)
         )
-    return dataclasses.replace(conventions, **labels)
+    return True
 
 
-def _refuse_remarks(table: Table) -> None:
-    """A total or a footnote could as well be an inspection that lost its cells."""
-    period, u1 = table["period"], table["u1"]
-    if "" in period.texts:
-        position = period.first([not text for text in period.texts])
-        remark = "" if u1.texts[u1.codes[position]] else "; if it is no inspection, delete the row"
-        raise LogError(f"{period.describe(position)} gives no period{remark}")
-
-
-def _interpret(table: Table, conventions: Conventions, counts: Mapping[str, int | None]) -> Log:
-    _refuse_remarks(table)
-    units, unit = read_units(table["unit"])
-    periods = read_periods(table["period"], conventions.date_order)
-    ranks = np.unique(periods, return_inverse=True)[1]
-    order = np.argsort(unit * np.int64(len(periods)) + ranks[table["period"].codes], kind="stable")
-    levels, sizes, unsized = {}, {}, []
-    for name in ("u1", "signal"):
-        labels = getattr(conventions, f"{name}_labels")
-        levels[name] = read_levels(table[name], name, labels, counts[name] or _MOST[name])[order]
-        sizes[name] = counts[name] or len(labels or ()) or max(int(levels[name].max()) + 1, 1)
-        unsized += [] if counts[name] or labels else [name]
-    log = Log(
-        units=units,
-        offsets=np.append(0, np.bincount(unit).cumsum()),
-        period=periods[table["period"].codes[order]],
-        u1=levels["u1"],
-        signal=levels["signal"],
-        action=read_actions(table["action"], conventions.action_labels)[order]
-        if "action" in table
-        else np.zeros(len(order), dtype=np.int16),
-        row=table["unit"].rows[order],
-        u1_states=sizes["u1"],
-        signals=sizes["signal"],
+def _for(model: Model, log: Log) -> Log:
+    """Labels given to `read_log` stand, in order, for the model's own."""
+    own = conventions_of(model)
+    conventions = dataclasses.replace(
+        log.conventions,
+        u1_labels=own.u1_labels,
+        signal_labels=own.signal_labels,
+        failure_signal=own.failure_signal,
     )
-    length = check_spacing(log, table["period"].header, conventions.period_length)
-    warn_of_histories(log, table)
-    for name in unsized:
-        warn_of_unseen(log, table, name)
-    return dataclasses.replace(
-        log, conventions=dataclasses.replace(conventions, period_length=length)
-    )
+    log = declared(dataclasses.replace(log, conventions=conventions))
+    if not log.in_service:
+        warn_of_worn_entry(log, model)
+    elif model.entry_belief is None:
+        warn(
+            "the model was not fitted to units in service, so each working state of U2 is taken "
+            "to be as likely as any other at a unit's first row"
+        )
+    return log

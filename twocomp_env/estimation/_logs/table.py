@@ -1,29 +1,25 @@
-"""The text of a log's five columns, whatever it came from, and how those columns are found."""
+"""The text of a log's columns, whatever it came from."""
 
 import dataclasses
 import datetime
 import math
 import numbers
-import reprlib
+import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from twocomp_env._base import Bools, Ints, unguarded
-from twocomp_env.estimation._logs.log import COLUMNS, MAX_ROWS, LogError
+from twocomp_env.estimation._logs.log import MAX_ROWS, LogError, counted, place_of
 
-FORMAT = 1
 MAX_TITLE_ROWS = 200
-_FORMAT_MARK = "twocomplogformat"
-_REQUIRED = COLUMNS[:-1]
-_ALSO_CALLED = {
-    "period": ("date",),
-    "u1": ("u1 state",),
-    "signal": ("signals",),
-    "action": ("actions", "action taken"),
-}
+# What a column of actions tends to be called, and to say.
+ABOUT_WORK = re.compile("maint|repair|repla|renew|overhaul|work|intervent|(?<![a-z])action|done")
+REPLACING = re.compile(r"replac|renew|overhaul|exchang|swap|^(u1|u2|both)$", re.IGNORECASE)
+_FEW_TEXTS = 200
+_ROWS_LISTED = 5
 _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": "", "\0": ""})
 
 
@@ -62,6 +58,16 @@ def letters(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold())) or text
 
 
+def and_the_rest(positions: Ints, name: Callable[[int], str]) -> str:
+    """The end of a message about the first of some rows: the next few, and a count of the rest."""
+    if len(positions) < 2:
+        return ""
+    more = len(positions) - _ROWS_LISTED
+    return f". So too: {'; '.join(map(name, positions[1:_ROWS_LISTED].tolist()))}" + (
+        f"; and {counted(more, 'more row')}" * bool(more > 0)
+    )
+
+
 @dataclasses.dataclass(frozen=True)
 class Column:
     """One column: the cell in row `rows[k]` holds `texts[codes[k]]`. Each text is in use."""
@@ -70,159 +76,152 @@ class Column:
     texts: list[str]
     codes: Ints
     rows: Ints
+    file: Ints | None = None
+    files: tuple[str, ...] = ()
 
-    def place(self, position: int) -> str:
-        """Where one of its cells is."""
-        return f"row {self.rows[position]}, column {quoted(self.header)}"
+    def row(self, position: int) -> str:
+        """The row that one of its cells is in."""
+        return place_of(position, self.rows, self.file, self.files)
+
+    def holding(self, chosen: Bools | Sequence[bool]) -> Ints:
+        """The positions of the cells that hold one of the chosen texts."""
+        return np.flatnonzero(np.asarray(chosen)[self.codes])
 
     def first(self, chosen: Bools | Sequence[bool]) -> int:
-        """The position of the first cell that holds one of the chosen texts."""
+        """The first of those positions."""
         return int(np.asarray(chosen)[self.codes].argmax())
 
     def describe(self, position: int) -> str:
         """Where a cell is and what it holds, as the subject of a sentence."""
-        text = self.texts[self.codes[position]]
-        return f"{self.place(position)}: {quoted(text) if text else 'the empty cell'}"
+        return f"{self.row(position)}, column {quoted(self.header)}: {self._cell(position)}"
+
+    def report(self, chosen: Bools | Sequence[bool], cause: str) -> str:
+        """A message about the cells that hold one of the chosen texts."""
+        positions = self.holding(chosen)
+        rest = and_the_rest(positions, lambda at: f"{self.row(at)} ({self._cell(at)})")
+        return f"{self.describe(positions[0])} {cause}{rest}"
 
     def refuse(self, wrong: Bools | Sequence[bool], cause: str) -> None:
-        """Raise for the first cell that holds one of the wrong texts, if any is wrong."""
+        """Raise for the cells that hold one of the wrong texts, if any is wrong."""
         if np.any(wrong):
-            raise LogError(f"{self.describe(self.first(wrong))} {cause}")
+            raise LogError(self.report(wrong, cause))
 
-
-Table = dict[str, Column]
-
-
-class TableBuilder:
-    """Collects rows a piece at a time, keeping each distinct text once."""
-
-    def __init__(self, headers: Mapping[str, str]) -> None:
-        self._headers = headers
-        self._known: dict[str, dict[str, int]] = {name: {"": 0} for name in headers}
-        self._codes: dict[str, list[Ints]] = {name: [] for name in headers}
-        self._rows: list[Ints] = []
-
-    def add(self, first_row: int, cells: Mapping[str, Any]) -> None:
-        """Add consecutive rows, given as a pandas Series or an array for each column."""
-        import pandas as pd
-
-        piece = {}
-        for name, known in self._known.items():
-            codes, values = pd.factorize(cells[name])
-            numbers = [known.setdefault(cell_text(value), len(known)) for value in values.tolist()]
-            piece[name] = np.array([*numbers, 0], dtype=np.int32)[codes]  # Missing values are -1.
-        kept = np.any([codes != 0 for codes in piece.values()], axis=0)
-        # Files that were joined end to end repeat their header.
-        kept &= np.any(
-            [piece[name] != self._known[name].get(self._headers[name], -1) for name in _REQUIRED],
-            axis=0,
+    def only(self, kept: Bools | slice) -> "Column":
+        """The column in some of its rows, without the texts that are then unused."""
+        codes = self.codes[kept]
+        used = np.zeros(len(self.texts), dtype=bool)
+        used[codes] = True
+        return dataclasses.replace(
+            self,
+            texts=[text for text, in_use in zip(self.texts, used.tolist(), strict=True) if in_use],
+            codes=(used.cumsum() - 1).astype(codes.dtype)[codes],
+            rows=self.rows[kept],
+            file=None if self.file is None else self.file[kept],
         )
-        if first_row + len(kept) > MAX_ROWS + MAX_TITLE_ROWS:
-            raise LogError(f"the log has more rows than the limit of {MAX_ROWS:,}")
-        self._rows.append((first_row + np.flatnonzero(kept)).astype(np.int32))
-        for name, codes in piece.items():
-            self._codes[name].append(codes[kept])
 
-    def finish(self) -> Table:
-        """The columns, without the rows in which all of them are empty."""
-        if not sum(map(len, self._rows)):
-            raise LogError("there are no inspections below the header")
-        rows, table = np.concatenate(self._rows), {}
-        for name, known in self._known.items():
-            codes = np.concatenate(self._codes.pop(name))
-            used = np.zeros(len(known), dtype=bool)
-            used[codes] = True
-            texts = [text for text, in_use in zip(known, used.tolist(), strict=True) if in_use]
-            renumbered = used.cumsum(dtype=np.int32) - 1
-            table[name] = Column(self._headers[name], texts, renumbered[codes], rows)
-        return table
+    def _cell(self, position: int) -> str:
+        text = self.texts[self.codes[position]]
+        return quoted(text) if text else "the empty cell"
 
 
 @dataclasses.dataclass(frozen=True)
-class Header:
-    """The row that comes nearest to naming the columns."""
+class Table:
+    """A log's own columns by our names, and by their headers the others that may matter."""
 
-    row: int
-    cells: list[str]
-    positions: dict[str, list[int]]
-    missing: list[str]
+    columns: dict[str, Column]
+    others: dict[str, Column]
 
-    def check(self) -> dict[str, int]:
-        """Each column's position, if the row names each column once."""
-        if not any(self.cells):
-            raise LogError("the log is empty")
-        if self.missing:
-            raise LogError(
-                f"no column is named {' or '.join(map(quoted, self.missing))}; row {self.row} has "
-                f"{listed(filter(None, self.cells))}. Give other names with {option('columns')}, "
-                "as in --columns unit=Machine,period=Week"
-            )
-        for first, *others in self.positions.values():
-            if others:
-                raise LogError(
-                    f"row {self.row}: columns {first + 1} and {others[0] + 1} are both named "
-                    f"{quoted(self.cells[first])}"
-                )
-        return {name: positions[0] for name, positions in self.positions.items()}
+    def __getitem__(self, name: str) -> Column:
+        return self.columns[name]
 
-    def builder(self) -> TableBuilder:
-        """A builder for the rows below."""
-        return TableBuilder({name: self.cells[at] for name, at in self.check().items()})
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __len__(self) -> int:
+        return len(self["unit"].rows)
 
 
-class ColumnNames:
-    """What each column may be called: what the user says, else what a model recalls or is usual."""
+def joined(tables: Sequence[Table], files: Sequence[str]) -> Table:
+    """Tables end to end. A column is blank in those that lack it."""
+    if len(tables) == 1:
+        return tables[0]
+    rows = np.concatenate([table["unit"].rows for table in tables])
+    file = np.repeat(np.arange(len(tables), dtype=np.int32), list(map(len, tables)))
 
-    def __init__(self, given: Mapping[str, str] | None, remembered: Sequence[str] | None) -> None:
-        if not isinstance(given, Mapping | None):
-            raise ValueError(f"columns is {reprlib.repr(given)}, expected {{'unit': 'Machine'}}")
-        self._given = {letters(str(name)): cell_text(text) for name, text in (given or {}).items()}
-        for name in self._given.keys() - set(COLUMNS):
-            raise ValueError(
-                f"columns has {quoted(name)}, expected {listed(COLUMNS)}: ours comes first, "
-                "as in --columns unit=Machine"
-            )
-        taken = set(map(letters, self._given.values()))
-        if len(taken) < len(self._given):
-            raise ValueError(f"columns gives one name to two columns: {self._given}")
-        self._names = {}
-        for name, recalled in zip(COLUMNS, remembered or COLUMNS, strict=True):
-            usual = map(letters, (recalled, name, *_ALSO_CALLED.get(name, ())))
-            self._names[name] = (
-                [letters(self._given[name])]
-                if name in self._given
-                else [each for each in usual if each not in taken]
-            )
+    def join(parts: Sequence[Mapping[str, Column]], name: str) -> Column:
+        known: dict[str, int] = {}
+        codes = []
+        for part, table in zip(parts, tables, strict=True):
+            column = part.get(name) or Column("", [""], np.zeros(len(table), np.int8), rows)
+            numbers = [known.setdefault(text, len(known)) for text in column.texts]
+            codes.append(np.array(numbers, dtype=np.int32)[column.codes])
+        header = next(part[name].header for part in parts if name in part)
+        return Column(header, list(known), np.concatenate(codes), rows, file, tuple(files))
 
-    def find(self, rows: Iterable[Sequence[Any]]) -> Header:
-        """The first of a table's top rows to name every column, or else the nearest."""
-        best = Header(1, [], {}, list(COLUMNS))
-        for number, row in zip(range(1, MAX_TITLE_ROWS + 2), rows, strict=False):
-            header = self._read(number, [cell_text(cell) for cell in row])
-            if not header.missing:
-                return header
-            best = max(best, header, key=closeness)
-        return best
-
-    def _read(self, number: int, cells: list[str]) -> Header:
-        keys = list(map(letters, cells))
-        if keys and keys[0].startswith(_FORMAT_MARK) and keys[0] != f"{_FORMAT_MARK}{FORMAT}":
-            raise LogError(
-                f"row {number} says {quoted(cells[0])}, expected format {FORMAT}; "
-                "a later format needs a later release of twocomp"
-            )
-        positions: dict[str, list[int]] = {}
-        for name, choices in self._names.items():
-            for choice in choices:
-                found = [at for at, key in enumerate(keys) if key == choice]
-                if found and found not in positions.values():
-                    positions[name] = found
-                    break
-        needed = [name for name in COLUMNS if name in _REQUIRED or name in self._given]
-        missing = [self._given.get(name, name) for name in needed if name not in positions]
-        return Header(number, cells, positions, missing)
+    return Table(
+        *(
+            {name: join(parts, name) for name in dict.fromkeys(key for p in parts for key in p)}
+            for parts in ([table.columns for table in tables], [table.others for table in tables])
+        )
+    )
 
 
-def closeness(header: Header) -> tuple[bool, int, int]:
-    """How near a row is to being the header."""
-    return not header.missing, len(header.positions), sum(map(bool, header.cells))
+class TableBuilder:
+    """Collects rows a piece at a time, keeping each distinct text once.
+
+    Another column is kept while it has few texts, as kinds of unit do, or looks like actions.
+    """
+
+    def __init__(self, headers: Sequence[str], ours: Mapping[str, int], others: list[int]) -> None:
+        self._headers, self._ours = headers, ours
+        self._known: dict[int, dict[str, int]] = {at: {"": 0} for at in (*ours.values(), *others)}
+        self._codes: dict[int, list[Ints]] = {at: [] for at in self._known}
+        self._rows: list[Ints] = []
+
+    def add(self, first_row: int, cells: Callable[[int], Any]) -> None:
+        """Add consecutive rows. `cells` gives a Series or an array for a column's position."""
+        piece = {}
+        for at in list(self._known):
+            if (codes := self._coded(at, cells(at))) is None:
+                del self._known[at], self._codes[at]
+            else:
+                piece[at] = codes
+        kept = np.any([piece[at] != 0 for at in self._ours.values()], axis=0)
+        # Files that were joined end to end repeat their header.
+        keys = self._ours["unit"], self._ours["period"]
+        kept &= np.any([piece[at] != self._known[at].get(self._headers[at], -1) for at in keys], 0)
+        if first_row + len(kept) > MAX_ROWS + MAX_TITLE_ROWS:
+            raise LogError(f"the log has more rows than the limit of {MAX_ROWS:,}")
+        self._rows.append((first_row + np.flatnonzero(kept)).astype(np.int32))
+        for at, codes in piece.items():
+            self._codes[at].append(codes[kept])
+
+    def _coded(self, at: int, cells: Any) -> Ints | None:
+        import pandas as pd
+
+        known, is_ours = self._known[at], at in self._ours.values()
+        try:
+            codes, values = pd.factorize(cells)
+        except TypeError:
+            if is_ours:
+                raise LogError(f"column {quoted(self._headers[at])} holds lists") from None
+            return None
+        if not is_ours and max(len(known), len(values)) > _FEW_TEXTS:
+            texts = (value for value in values[:_FEW_TEXTS].tolist() if isinstance(value, str))
+            if not ABOUT_WORK.search(self._headers[at].lower()) and not any(
+                map(REPLACING.search, texts)
+            ):
+                return None
+        numbers = [known.setdefault(cell_text(value), len(known)) for value in values.tolist()]
+        # Missing values are -1.
+        return np.array([*numbers, 0], dtype=np.int32 if len(known) > 127 else np.int8)[codes]
+
+    def finish(self) -> Table:
+        """The columns, without the rows in which all of ours are empty."""
+        rows = np.concatenate([np.empty(0, np.int32), *self._rows])
+        columns = {}
+        for at, known in self._known.items():
+            codes = np.concatenate([np.empty(0, np.int8), *self._codes.pop(at)])
+            columns[at] = Column(self._headers[at], list(known), codes, rows).only(slice(None))
+        ours = {name: columns.pop(at) for name, at in self._ours.items()}
+        return Table(ours, {column.header: column for column in columns.values()})

@@ -1,5 +1,6 @@
 """What the cells of the unit, u1, signal and action columns mean."""
 
+import math
 import re
 import reprlib
 import unicodedata
@@ -20,6 +21,7 @@ BLANKS = frozenset(
 ) | {"missing", "not read", "unread"}
 
 _NUMBER = re.compile(r"[+-]?\d{1,30}([.,]\d{0,30})?([eE][+-]?\d{1,2})?")
+_MEASURED = re.compile(r"[+-]?(\d{1,30}[.,]?\d{0,30}|[.,]\d{1,30})([eE][+-]?\d{1,2})?")
 _PUNCTUATION = re.compile(r"[\W_]+")
 _SHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _ACTION_NUMBERS = {"0": NOTHING, "1": REPLACE_U1, "2": REPLACE_U2, "3": REPLACE_BOTH}
@@ -31,21 +33,27 @@ _ACTION_WORDS = {
     "u2": REPLACE_U2,
     **dict.fromkeys(("both", "u1u2", "u2u1"), REPLACE_BOTH),
 }
+_ONE_PART_WORDS = {"false": NOTHING} | dict.fromkeys(("", "yes", "true", "x"), REPLACE_U2)
 
 
 def whole(text: str) -> int | None:
     """The whole number that a cell holds, also as 1.0, 1,0 or 1E+00."""
     if not _NUMBER.fullmatch(text):
         return None
-    number = Decimal(text.replace(",", "."))
-    return int(number) if number == int(number) and abs(number) < 2**53 else None
+    value = Decimal(text.replace(",", "."))
+    return int(value) if value == int(value) and abs(value) < 2**53 else None
+
+
+def number(text: str) -> float:
+    """The number that a cell holds, with a decimal point or comma, or else NaN."""
+    return float(text.replace(",", ".")) if _MEASURED.fullmatch(text) else math.nan
 
 
 def spelling(text: str) -> str:
     """One form for the ways of typing the same word or number."""
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    number = whole(text)
-    return (text.rstrip(".") or text) if number is None else str(number)
+    value = whole(text)
+    return (text.rstrip(".") or text) if value is None else str(value)
 
 
 def checked_labels(name: str, labels: Any, *, count: int | None, most: int) -> tuple[str, ...]:
@@ -89,11 +97,9 @@ def level_meanings(labels: Sequence[str] | None, count: int) -> dict[str, int]:
 
 
 def read_levels(column: Column, name: str, labels: Sequence[str] | None, count: int) -> Ints:
-    """U1's states or the signals, as numbers from 0. Only a signal may be blank."""
+    """U1's states or the signals, as numbers from 0, or `UNREAD` where blank."""
     known = level_meanings(labels, count)
     values = np.array([known.get(spelling(text), UNKNOWN) for text in column.texts], np.int16)
-    if name == "u1":
-        column.refuse(values == UNREAD, "gives no state; U1's state is needed at every inspection")
     if labels:
         cause = f"is not one of the labels {listed(labels)}"
     else:
@@ -102,23 +108,33 @@ def read_levels(column: Column, name: str, labels: Sequence[str] | None, count: 
             f"is not a whole number from 0 to {count - 1}. If the column's values "
             f"({listed(found)}) are labels, give their order with {option(f'{name}_labels')}"
         )
+        if name == "signal" and not math.isnan(number(column.texts[np.argmax(values == UNKNOWN)])):
+            cause += f"; if they are measurements, fit them with {option('bins')}"
     column.refuse(values == UNKNOWN, cause)
     return values[column.codes]
 
 
-def action_meaning(text: str, labels: Sequence[str] | None) -> int:
+def action_meaning(text: str, labels: Sequence[str] | None, one_part: bool | None = None) -> int:
     """The action from 0 to 3 that a cell names, or `UNKNOWN`."""
     own = {spelling(label): action for action, label in enumerate(labels or ())}
     # Beside labels that are numbers, a number of ours would be a guess.
     numbers = {} if own.keys() & {"1", "2", "3"} else _ACTION_NUMBERS
     known = dict.fromkeys(BLANKS, NOTHING) | numbers | own
     words = _ACTION_FILLERS.sub("", letters(text))
-    return known.get(spelling(text), _ACTION_WORDS.get(words, UNKNOWN))
+    action = known.get(spelling(text), _ACTION_WORDS.get(words, UNKNOWN))
+    if not one_part:
+        return action
+    # With nothing else to replace, a plain yes is enough.
+    if text and spelling(text) not in own and words in _ONE_PART_WORDS:
+        return _ONE_PART_WORDS[words]
+    if action == REPLACE_U1 and whole(text) == 1 and not labels:
+        return REPLACE_U2
+    return action if action == UNKNOWN else action & REPLACE_U2
 
 
-def read_actions(column: Column, labels: Sequence[str] | None) -> Ints:
+def read_actions(column: Column, labels: Sequence[str] | None, one_part: bool | None) -> Ints:
     """The actions, from 0 to 3."""
-    values = np.array([action_meaning(text, labels) for text in column.texts], dtype=np.int16)
+    values = np.array([action_meaning(text, labels, one_part) for text in column.texts], np.int16)
     column.refuse(
         values == UNKNOWN,
         f"is not one of the labels {listed(labels)}"
@@ -126,4 +142,7 @@ def read_actions(column: Column, labels: Sequence[str] | None) -> Ints:
         else "is not an action: expected 0 or nothing, 1 or U1, 2 or U2, and 3, 12 or both. "
         f"Give other words for these four with {option('action_labels')}",
     )
+    errors = [text.upper() == "#N/A" and text not in (labels or ()) for text in column.texts]
+    if any(errors):
+        warn(column.report(errors, "is a formula's error, and is taken as no action"))
     return values[column.codes]

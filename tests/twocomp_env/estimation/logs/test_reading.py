@@ -150,16 +150,17 @@ def test_a_message_names_the_option_which_the_fitted_model_then_remembers(read, 
 
 def test_working_days_are_a_period_on_request(read):
     rows = changed(PERIOD, lambda cell: np.busday_offset("2024-01-03", int(cell)))
-    with pytest.raises(LogError, match="skipped period"):
-        read(rows)
+    with pytest.warns(LogWarning, match="weekend.*'1 workday'"):
+        assert set(read(rows).gap) == {1, 3}
     assert content(read(rows, period_length="1 workday")) == EXPECTED
 
 
-def test_a_model_fitted_to_weeks_refuses_a_log_of_fortnights(read):
+def test_a_model_fitted_to_weeks_takes_a_fortnight_as_two_periods(read):
     model = fit(read(dated("%Y-%m-%d")), starts=1).to_model("drivetrain")
     assert model.period_length == "7 days"
-    with pytest.raises(LogError, match="skipped period"):
-        read(dated("%Y-%m-%d", days=14), model=model)
+    with pytest.warns(LogWarning, match="usually 2 periods apart, .* taken as missed$"):
+        log = read(dated("%Y-%m-%d", days=14), model=model)
+    assert log.gap[:3].tolist() == [1, 2, 2]
 
 
 def test_numbering_from_one_is_taken_as_told_or_noticed(read):
@@ -172,7 +173,6 @@ def test_numbering_from_one_is_taken_as_told_or_noticed(read):
 
 
 REFUSED = [
-    (with_cell(4, U1, ""), "row 4, column 'u1': the empty cell gives no state"),
     (with_cell(4, U1, "1.5"), "row 4, column 'u1': '1.5' is not a whole number"),
     (with_cell(4, U1, "1e99"), "row 4, column 'u1'"),
     (with_cell(5, SIGNAL, "-1"), "row 5, column 'signal': '-1'"),
@@ -183,10 +183,7 @@ REFUSED = [
     (with_cell(7, UNIT, "#REF!"), "row 7, column 'unit': '#REF!' is a formula"),
     (TEXT + "Total", "row 13, column 'period'.* delete the row"),
     (with_cell(7, PERIOD, "soon"), "row 7, column 'period': 'soon'"),
-    (with_cell(6, PERIOD, "5"), r"row 6, column 'period': unit '007' has a skipped period.*row 5"),
     ([HEADER, *ROWS, ROWS[1]], r"row 13, column 'period': unit '007' has a duplicate.*row 3"),
-    (dated("%Y-%m-%d")[:3] + dated("%Y-%m-%d")[4:], "row 4.* skipped period.* 2024-01-13"),
-    (changed(PERIOD, {"2024-01-20": "2024-01-15"}, dated("%Y-%m-%d")[1:]), "row 4.* too soon"),
     (changed(PERIOD, {"2024-01-20": "2024-02-30"}, dated("%Y-%m-%d")[1:]), "row 4.*'2024-02-30'"),
     (changed(PERIOD, {"20/01/2024": "01/20/2024"}, dated("%d/%m/%Y")[1:]), "row 4.* month first"),
     (dated("%m/%d/%Y", days=1, start="2024-02-01"), "row 2.* day or the month"),

@@ -1,0 +1,169 @@
+"""Signals that are measurements, and the signal that is a breakdown."""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from twocomp_env._base import Floats, Ints
+from twocomp_env._model import MAX_SIGNALS, REPLACE_U2, checked_reading
+from twocomp_env.estimation._logs.log import (
+    UNREAD,
+    Conventions,
+    Log,
+    LogError,
+    signal_names,
+    u2_replaced,
+    unit_at,
+    warn,
+)
+from twocomp_env.estimation._logs.table import Column, and_the_rest, cell_text, option, quoted
+from twocomp_env.estimation._logs.values import UNKNOWN, level_meanings, number, spelling, whole
+
+_BROKEN = "failed"
+# A reading this many times the classes' whole range away from them is hardly a measurement.
+_FAR = 100
+
+
+def signal_conventions(column: Column, given: Conventions, bins: int | None) -> Conventions:
+    """The conventions, with labels for each class of a measurement and for a breakdown."""
+    failure, labels, edges = given.failure_signal, given.signal_labels, given.signal_edges
+    if bins is not None:
+        values = _measurements(column.texts, failure)
+        read = ~np.isnan(values)
+        edges = _edges(values[read], np.bincount(column.codes)[read], bins)
+        if not edges:
+            column.refuse(classes_of(column.texts, (0.0,), None, failure) == UNKNOWN, _NO_NUMBER)
+            raise LogError(f"column {quoted(column.header)} never varies, so it has no classes")
+        labels = None
+    if edges:
+        labels = labels or _class_labels(edges)
+        if len(labels) - (failure in labels) != len(edges) + 1:
+            raise LogError(f"{len(edges)} signal_edges do not suit {len(labels)} signal labels")
+    if failure is not None:
+        others = {whole(text) for text in column.texts} - {None, whole(failure)}
+        count = min(max([0, *filter(None, others)]) + 1, MAX_SIGNALS)
+        labels, failure = _with_failure(labels, count, failure)
+    return dataclasses.replace(
+        given, signal_labels=labels, signal_edges=edges, failure_signal=failure
+    )
+
+
+_NO_NUMBER = "is not a number, as a measurement must be"
+
+
+def read_measurements(column: Column, conventions: Conventions) -> Ints:
+    """Each row's class, by the conventions' edges."""
+    edges, failure = conventions.signal_edges or (), conventions.failure_signal
+    classes = classes_of(column.texts, edges, conventions.signal_labels, failure)
+    hint = "" if failure else f". If it means a breakdown, say so with {option('failure_signal')}"
+    column.refuse(classes == UNKNOWN, _NO_NUMBER + hint)
+    values, width = _measurements(column.texts, failure), _FAR * (edges[-1] - edges[0])
+    far = (values < edges[0] - width) | (values > edges[-1] + width)
+    if len(edges) > 2 and far.any():
+        cause = f"is far outside the classes, which are cut from {edges[0]:g} to {edges[-1]:g}"
+        warn(column.report(far, f"{cause}. If it stands for no reading, leave the cell blank"))
+    return classes[column.codes]
+
+
+def classes_of(
+    texts: Sequence[str], edges: Sequence[float], labels: Sequence[str] | None, failure: str | None
+) -> Ints:
+    """For each measurement or class's label its signal; `UNREAD` if blank, else `UNKNOWN`."""
+    values = _measurements(texts, failure)
+    classes = np.searchsorted(edges, values, side="right").astype(np.int16)
+    meanings = level_meanings(labels, 0)
+    if failure is not None:
+        meanings[spelling(failure)] = len(edges) + 1
+    for at in np.flatnonzero(np.isnan(values)).tolist():
+        classes[at] = meanings.get(spelling(texts[at]), UNKNOWN)
+    return classes
+
+
+def _measurements(texts: Sequence[str], failure: str | None) -> Floats:
+    values = np.fromiter(map(number, texts), float, len(texts))
+    return np.where(values == number(failure or ""), np.nan, values)
+
+
+def _edges(values: Floats, counts: Ints, bins: int) -> tuple[float, ...]:
+    """Cuts into classes of about equal counts. A common value, such as 0, uses up only one."""
+    distinct, which = np.unique(values, return_inverse=True)
+    below = np.append(0, np.bincount(which, counts).cumsum())
+    cuts = [0]
+    for left in range(min(bins, len(distinct)), 1, -1):
+        target = below[cuts[-1]] + (below[-1] - below[cuts[-1]]) / left
+        cut = int(np.abs(below - target).argmin())
+        cuts.append(min(max(cut, cuts[-1] + 1), len(distinct) - left + 1))
+    return tuple(_round_between(distinct[cut - 1], distinct[cut]) for cut in cuts[1:])
+
+
+def _round_between(low: float, high: float) -> float:
+    """A short number that is over `low`, and not over `high`."""
+    shortened = (float(f"{(low + high) / 2:.{digits}g}") for digits in range(1, 16))
+    return next((each for each in shortened if low < each <= high), float(high))
+
+
+def _class_labels(edges: Sequence[float]) -> tuple[str, ...]:
+    texts = [cell_text(edge) for edge in edges]
+    inner = (f"{low} to <{high}" for low, high in itertools.pairwise(texts))
+    return (f"<{texts[0]}", *inner, f"{texts[-1]} or more")
+
+
+def _with_failure(
+    labels: tuple[str, ...] | None, count: int, failure: str
+) -> tuple[tuple[str, ...] | None, str]:
+    """Labels that include the failure signal, unless numbers do, and its name among them."""
+    names = labels or tuple(map(str, range(count + (whole(failure) == count))))
+    for name in names:
+        if spelling(name) == spelling(failure):
+            return labels, name
+    return (*names, failure), failure
+
+
+def declared(
+    log: Log, entry: str | None = None, failure_signal: object = None, ends_in_failure: bool = False
+) -> Log:
+    """The log, with what the user has said of its units' entry and of their breakdowns."""
+    failure = checked_reading({"entry": entry, "failure_signal": failure_signal})["failure_signal"]
+    failure = failure or log.conventions.failure_signal or (_BROKEN if ends_in_failure else None)
+    conventions = dataclasses.replace(log.conventions, entry=entry or log.conventions.entry)
+    if failure is None:
+        return dataclasses.replace(log, conventions=conventions) if entry else log
+    labels, failure = _with_failure(conventions.signal_labels, log.signals, failure)
+    if (
+        conventions.signal_edges
+        and labels
+        and labels.index(failure) <= len(conventions.signal_edges)
+    ):
+        raise LogError(f"the failure signal {failure!r} is a class of the measurement")
+    log = dataclasses.replace(
+        log,
+        signals=len(labels) if labels else max(log.signals, int(failure) + 1),
+        conventions=dataclasses.replace(conventions, signal_labels=labels, failure_signal=failure),
+    )
+    if ends_in_failure:
+        # A last row that only records the replacement comes after the breakdown.
+        last = log.offsets[1:] - 1
+        last -= (log.action[last] != 0) & (log.signal[last] == UNREAD) & (last > log.offsets[:-1])
+        signal = log.signal.copy()
+        signal[last] = signal_names(log).index(failure)
+        log = dataclasses.replace(log, signal=signal)
+    return _with_unrecorded_replacements(log)
+
+
+def _with_unrecorded_replacements(log: Log) -> Log:
+    """A broken U2 stays so. One that gives another signal must have been replaced."""
+    read = np.flatnonzero(log.signal != UNREAD)
+    broken, life = log.signal[read] == log.breakdown, u2_replaced(log).cumsum()[read]
+    mended = read[:-1][broken[:-1] & ~broken[1:] & (life[:-1] == life[1:])]
+    if not len(mended):
+        return log
+    warn(
+        f"{log.place(mended[0])}: U2 of unit {quoted(log.units[unit_at(log, mended[0])])} is "
+        "broken, and then works again with no replacement on record. It is taken as replaced in "
+        f"that row{and_the_rest(mended, log.place)}"
+    )
+    action = log.action.copy()
+    action[mended] |= REPLACE_U2
+    return dataclasses.replace(log, action=action)
