@@ -1,28 +1,29 @@
-"""A model in the file formats of other POMDP solvers, so that anyone can check our optimum.
+"""A problem in the file formats of other POMDP solvers, so that anyone can check our optimum.
 
-Those solvers maximise, so rewards are costs negated. They forbid no action, so with U1 failed
-0 is a copy of 1, and 2 of 3, as in the environment.
+Those solvers maximise, so rewards are costs negated. They forbid no action, so one that is not
+allowed is a copy of the one that it acts as.
 """
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
-from twocomp_env import ACTION_NAMES, Model, ModelLike, load_model
-from twocomp_env._base import Floats, PathLike, check_writable, write_text
-from twocomp_env._model import REPLACE_U1, REPLACE_U2
+from twocomp_env import Model, ProblemLike, load_problem, observation_names
+from twocomp_env._base import Floats, Ints, PathLike, check_writable, write_text
+from twocomp_env._model import Problem, mode_factors
 
 __all__ = ["export_model", "to_pomdp", "to_pomdpx"]
 
 _MAX_NUMBERS = 5_000_000
-_ACTIONS = ("nothing", "replace_u1", "replace_u2", "replace_both")
-_SUMMARY = "Two-component maintenance problem from twocomp. Rewards are costs negated."
+_SUMMARY = "A problem from twocomp. Rewards are costs negated."
+# An entry of POMDPX takes as much text as this many zeros.
+_ENTRY_LENGTH = 25
 
 
-def export_model(model: ModelLike, path: PathLike, *, overwrite: bool = False) -> None:
+def export_model(model: ProblemLike, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a .pomdp or .pomdpx file. One that exists is kept unless `overwrite` is true."""
     writer = {".pomdp": to_pomdp, ".pomdpx": to_pomdpx}.get(Path(path).suffix.lower())
     if writer is None:
@@ -31,118 +32,183 @@ def export_model(model: ModelLike, path: PathLike, *, overwrite: bool = False) -
     write_text(path, writer(model), overwrite=overwrite)
 
 
-def to_pomdp(model: ModelLike) -> str:
-    """The text of a file in Cassandra's format, where U1's state is a part of each observation.
+def to_pomdp(model: ProblemLike) -> str:
+    """The text of a file in Cassandra's format, where the mode is a part of each observation.
 
     Raises:
         ValueError: The file would have over five million numbers.
     """
-    model = load_model(model)
-    tables = _tables(model)
-    size, slots = model.u2_states, model.signals + 1
-    states = model.u1_states * size
-    moves = np.count_nonzero(tables.u1, axis=2) * np.count_nonzero(tables.u2, axis=(2, 3))
-    entries = moves.sum() + model.u1_states * np.count_nonzero(tables.signal)
-    _check_size(".pomdp", entries, "; a .pomdpx file keeps the two parts apart, and is smaller")
+    problem = load_problem(model)
+    momdp, seen = problem.to_momdp(), _Seen(problem)
+    tables, size, signals = momdp.tables, momdp.hidden_states, momdp.signals
+    moves = seen.successors * np.count_nonzero(tables.transitions, axis=(1, 2))[seen.transition_of]
+    entries = moves.sum() + np.count_nonzero(tables.sensors, axis=(1, 2))[seen.sensor_of].sum()
+    _check_size(".pomdp", entries, "; a .pomdpx file keeps the mode apart, and may be smaller")
+    start = np.outer(_certain(0, seen.count), momdp.start_belief)
     # Counts instead of names, and an entry a line, suit even SARSOP's picky --fast reader.
     lines = [
         f"# {_SUMMARY}",
-        f"# State {size} j + i has U1 in state j and U2 in state i.",
-        f"# Observation {slots} j + z has signal z; z = {slots - 1} means that U2 is new.",
-        "# Actions are " + ", ".join(f"{a} {name}" for a, name in enumerate(ACTION_NAMES)) + ".",
-        f"discount: {_number(model.discount)}",
+        f"# State {size} s + i has the seen state s and the hidden state i.",
+        f"# Observation {signals} m + z has the mode m and the signal z.",
+        *(f"# Action {a} is {name}." for a, name in enumerate(_action_names(problem))),
+        *(f"# Seen state {s} is {name}." for s, name in enumerate(seen.names)),
+        f"discount: {_number(momdp.discount)}",
         "values: reward",
-        f"states: {states}",
-        f"actions: {len(_ACTIONS)}",
-        f"observations: {model.u1_states * slots}",
-        f"start: {_numbers(_certain(0, states))}",
+        f"states: {seen.count * size}",
+        f"actions: {momdp.actions}",
+        f"observations: {momdp.modes * signals}",
+        f"start: {_numbers(start)}",
     ]
-    for a, j, i in np.ndindex(tables.reward.shape):
-        after = np.outer(tables.u1[a, j], tables.u2[a, j, i]).ravel()
-        lines += (f"T: {a} : {j * size + i} : {to} {chance}" for to, chance in _possible(after))
-    for a, j, i in np.ndindex(tables.reward.shape):
-        signals = _possible(tables.signal[a, i])
-        lines += (f"O: {a} : {j * size + i} : {j * slots + z} {chance}" for z, chance in signals)
-    for (a, j, i), reward in np.ndenumerate(tables.reward):
-        lines.append(f"R: {a} : {j * size + i} : * : * {_number(reward)}")
+    cases = [(*case, case[1] * size + case[2]) for case in np.ndindex(*moves.shape, size)]
+    for a, s, i, state in cases:
+        targets, chances = seen.move(a, s)
+        after = np.outer(chances, tables.transitions[seen.transition_of[a, s], i]).ravel()
+        for k, chance in _possible(after):
+            lines.append(f"T: {a} : {state} : {targets[k // size] * size + k % size} {chance}")
+    for a, s, i, state in cases:
+        for z, chance in _possible(tables.sensors[seen.sensor_of[a, s], i]):
+            lines.append(f"O: {a} : {state} : {seen.modes[s] * signals + z} {chance}")
+    for a, s, i, state in cases:
+        lines.append(f"R: {a} : {state} : * : * {_number(-tables.cost[seen.modes[s], a, i])}")
     return "\n".join(lines) + "\n"
 
 
-def to_pomdpx(model: ModelLike) -> str:
-    """The text of a POMDPX 1.0 file, where U1's state is a fully observed variable.
+def to_pomdpx(model: ProblemLike) -> str:
+    """The text of a POMDPX 1.0 file, where the mode is a fully observed variable.
 
     Raises:
         ValueError: The file would have over five million numbers.
     """
-    model = load_model(model)
-    tables = _tables(model)
-    _check_size(".pomdpx", sum(table.size for table in tables))
-    u1 = [f"j{j}" for j in range(model.u1_states)]
-    u2 = [f"i{i}" for i in range(model.u2_states)]
-    signals = [*(f"z{z}" for z in range(model.signals)), "no_signal"]
-    values = {"action": _ACTIONS, "u1_0": u1, "u2_0": u2, "u2_1": u2}
+    problem = load_problem(model)
+    momdp, seen = problem.to_momdp(), _Seen(problem)
+    tables, size = momdp.tables, momdp.hidden_states
+    # An action with only one sensor needs no table for each seen state.
+    readings = seen.sensor_of if seen.count > momdp.modes else seen.sensor_of[:, 0]
+    sparse = seen.successors * _ENTRY_LENGTH < seen.count
+    moves = np.where(sparse, seen.successors, seen.count).sum()
+    _check_size(
+        ".pomdpx", moves + size * (sparse.size * (size + 1) + readings.size * momdp.signals)
+    )
 
+    x = "u1" if list(mode_factors(problem)) == ["j"] else "mode"
+    y = "u2" if isinstance(problem, Model) else "hidden"
+    actions, states = _action_names(problem), [f"i{i}" for i in range(size)]
+    signals = [name.replace("signal_", "z") for name in observation_names(problem, "raw")]
     root = ElementTree.Element("pomdpx", version="1.0", id="twocomp")
     _add(root, "Description", _SUMMARY)
-    _add(root, "Discount", _number(model.discount))
+    _add(root, "Discount", _number(momdp.discount))
     variables = _add(root, "Variable")
     for tag, attributes, names in (
-        ("StateVar", {"vnamePrev": "u1_0", "vnameCurr": "u1_1", "fullyObs": "true"}, u1),
-        ("StateVar", {"vnamePrev": "u2_0", "vnameCurr": "u2_1", "fullyObs": "false"}, u2),
-        ("ObsVar", {"vname": "signal"}, signals),
-        ("ActionVar", {"vname": "action"}, _ACTIONS),
+        (
+            "StateVar",
+            {"vnamePrev": f"{x}_0", "vnameCurr": f"{x}_1", "fullyObs": "true"},
+            seen.names,
+        ),
+        ("StateVar", {"vnamePrev": f"{y}_0", "vnameCurr": f"{y}_1", "fullyObs": "false"}, states),
+        ("ObsVar", {"vname": "signal"}, signals[: momdp.signals]),
+        ("ActionVar", {"vname": "action"}, actions),
     ):
         _add(_add(variables, tag, **attributes), "ValueEnum", " ".join(names))
     _add(variables, "RewardVar", vname="reward")
 
-    def table(section: ElementTree.Element, variable: str, parents: str, numbers: Floats) -> None:
-        is_reward = variable == "reward"
-        function = _add(section, "Func" if is_reward else "CondProb")
-        _add(function, "Var", variable)
-        _add(function, "Parent", parents or "null")
-        parameter = _add(function, "Parameter", type="TBL")
-        axes = [values[parent] for parent in parents.split()]
-        for position in np.ndindex(*map(len, axes)):
-            entry = _add(parameter, "Entry")
-            instance = [axis[index] for axis, index in zip(axes, position, strict=True)]
-            _add(entry, "Instance", " ".join(instance if is_reward else [*instance, "-"]))
-            _add(entry, "ValueTable" if is_reward else "ProbTable", _numbers(numbers[position]))
-
     start = _add(root, "InitialStateBelief")
-    table(start, "u1_0", "", _certain(0, len(u1)))
-    table(start, "u2_0", "", _certain(0, len(u2)))
+    _entry(_table(start, f"{x}_0", "null"), ["-"], _certain(0, seen.count))
+    _entry(_table(start, f"{y}_0", "null"), ["-"], momdp.start_belief)
     transitions = _add(root, "StateTransitionFunction")
-    table(transitions, "u1_1", "action u1_0", tables.u1)
-    table(transitions, "u2_1", "action u1_0 u2_0", tables.u2)
-    table(_add(root, "ObsFunction"), "signal", "action u2_1", tables.signal)
-    table(_add(root, "RewardFunction"), "reward", "action u1_0 u2_0", tables.reward)
+    seen_moves = _table(transitions, f"{x}_1", f"action {x}_0")
+    hidden_moves = _table(transitions, f"{y}_1", f"action {x}_0 {y}_0")
+    parents = f"action {x}_1 {y}_1" if readings.ndim == 2 else f"action {y}_1"
+    sensors = _table(_add(root, "ObsFunction"), "signal", parents)
+    rewards = _table(_add(root, "RewardFunction"), "reward", f"action {x}_0 {y}_0", "Func")
+    for a, s in np.ndindex(sparse.shape):
+        case, (targets, chances) = [actions[a], seen.names[s]], seen.move(a, s)
+        if sparse[a, s]:
+            for target, chance in zip(targets, chances, strict=True):
+                _entry(seen_moves, [*case, seen.names[target]], chance)
+        else:
+            _entry(seen_moves, [*case, "-"], np.bincount(targets, chances, seen.count))
+        for i, state in enumerate(states):
+            _entry(
+                hidden_moves, [*case, state, "-"], tables.transitions[seen.transition_of[a, s], i]
+            )
+            _entry(rewards, [*case, state], -tables.cost[seen.modes[s], a, i], "ValueTable")
+    for (a, *own), sensor in np.ndenumerate(readings):
+        for state, row in zip(states, tables.sensors[sensor], strict=True):
+            _entry(sensors, [actions[a], *(seen.names[s] for s in own), state, "-"], row)
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
 
 
-class _Tables(NamedTuple):
-    """The dynamics under each action `a`."""
+class _Seen:
+    """The seen states: each mode, and then copies of modes. Arrays are `[action, seen state]`.
 
-    u1: Floats  # [a, j, j']
-    u2: Floats  # [a, j, i, i']
-    signal: Floats  # [a, i', z], where the last z is "no signal"
-    reward: Floats  # [a, j, i]
+    In both formats a signal depends on the action and on where it leads, but not on where it was
+    taken. So where an action has several sensors, its `n`th leads to the `n`th copy of a mode.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._tables = tables = problem.to_momdp().tables
+        self._mode_count = modes = len(tables.cost)
+        sensors, copies = zip(
+            *(np.unique(column, return_inverse=True) for column in tables.sensor_of.T), strict=True
+        )
+        self._copy_of = np.array(copies)
+        _, firsts = np.unique(
+            self._copy_of * tables.move_of.size + tables.move_of.T, return_index=True
+        )
+        reached = (self._move(*divmod(int(first), modes))[0] for first in firsts)
+        self._keys = np.unique(np.concatenate([np.arange(modes), *reached]))
+        self.count, (copy, self.modes) = len(self._keys), np.divmod(self._keys, modes)
+        _check_size("POMDP", self.count * len(sensors))
+        self.successors = np.diff(tables.move_starts)[tables.move_of[self.modes].T]
+        self.transition_of = tables.transition_of[self.modes].T
+        self.sensor_of = np.array([own.take(copy, mode="clip") for own in sensors])
+        factors = mode_factors(problem)
+        self.names = [
+            "_".join(f"{name}{part}" for name, part in zip(factors, parts, strict=True))
+            + (f"_copy{number}" if number else "")
+            for number, *parts in zip(
+                copy, *np.unravel_index(self.modes, tuple(factors.values())), strict=True
+            )
+        ]
+
+    def move(self, action: int, state: int) -> tuple[Ints, Floats]:
+        """The seen states that can follow, and their chances."""
+        keys, chances = self._move(action, self.modes[state])
+        return np.searchsorted(self._keys, keys), chances
+
+    def _move(self, action: int, mode: int) -> tuple[Ints, Floats]:
+        tables = self._tables
+        row = slice(*tables.move_starts[tables.move_of[mode, action] :][:2])
+        first = self._copy_of[action, mode] * self._mode_count
+        return first + tables.move_modes[row], tables.move_chances[row]
 
 
-def _tables(model: Model) -> _Tables:
-    failed = np.arange(model.u1_states) == model.u1_states - 1
-    chosen = np.arange(len(_ACTIONS))[:, np.newaxis]
-    taken = chosen | failed * REPLACE_U1
-    new_u1 = (taken & REPLACE_U1).astype(bool)[..., np.newaxis]
-    new_u2 = (chosen & REPLACE_U2).astype(bool)[..., np.newaxis]
-    signal = np.pad(model.signal, ((0, 0), (0, 1)))
-    running = model.u1_operating_cost[:, np.newaxis] + model.u2_operating_cost
-    return _Tables(
-        u1=np.where(new_u1, _certain(0, model.u1_states), model.u1_transition),
-        u2=np.where(new_u2[..., np.newaxis], _certain(0, model.u2_states), model.u2_transition),
-        signal=np.where(new_u2, _certain(model.signals, model.signals + 1), signal),
-        reward=-(running + model.action_costs[taken][..., np.newaxis]),
-    )
+def _action_names(problem: Problem) -> list[str]:
+    """The problem's own names as single plain words, or numbers if that would lose any."""
+    words = ["_".join(re.findall("[a-z0-9]+", name.lower())) for name in problem.action_names]
+    if len(set(words)) < len(words) or not all(word[:1].isalpha() for word in words):
+        return [f"action_{action}" for action in range(len(words))]
+    return [
+        "nothing" if word == "do_nothing" and "nothing" not in words else word for word in words
+    ]
+
+
+def _table(
+    section: ElementTree.Element, variable: str, parents: str, tag: str = "CondProb"
+) -> ElementTree.Element:
+    function = _add(section, tag)
+    _add(function, "Var", variable)
+    _add(function, "Parent", parents)
+    return _add(function, "Parameter", type="TBL")
+
+
+def _entry(
+    table: ElementTree.Element, instance: Sequence[str], numbers: Floats, tag: str = "ProbTable"
+) -> None:
+    entry = _add(table, "Entry")
+    _add(entry, "Instance", " ".join(instance))
+    _add(entry, tag, _numbers(numbers))
 
 
 def _check_size(suffix: str, numbers: int, advice: str = "") -> None:

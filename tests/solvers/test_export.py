@@ -8,10 +8,12 @@ from xml.dom import minidom
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 from solvers.export import export_model, to_pomdp, to_pomdpx
+from tests.plain_rules import OPTION_MODELS, PlainMachine, momdp_arrays, some_momdp, with_options
 from tests.random_models import models, random_model
-from twocomp_env import load_model, model_names
+from twocomp_env import Momdp, load_model, model_names
 from twocomp_env._simulation.simulator import Simulator
 
 
@@ -40,7 +42,7 @@ def read_pomdp(text):
 
 
 def read_pomdpx(text):
-    """The same, with the variables flattened and U1 joined to the observation."""
+    """The same, with the variables flattened and the seen state joined to the observation."""
     assert text.startswith("<?xml")
     document = minidom.parseString(text)
 
@@ -55,15 +57,18 @@ def read_pomdpx(text):
             names[variable.getAttribute(attribute)] = enumeration.firstChild.data.split()
         if variable.getAttribute("fullyObs") == "true":
             observed.append(variable.getAttribute("vnameCurr"))
-    assert observed == ["u1_1"]
+    (x,) = (name.removesuffix("_1") for name in observed)
+    y = "u2" if "u2_0" in names else "hidden"
 
     tables, axes = {}, {}
-    letters = {"action": "a", "u1_0": "j", "u2_0": "i", "u1_1": "k", "u2_1": "l", "signal": "z"}
+    letters = dict(
+        zip(["action", f"{x}_0", f"{y}_0", f"{x}_1", f"{y}_1", "signal"], "ajiklz", strict=True)
+    )
     for tag, content in (("CondProb", "ProbTable"), ("Func", "ValueTable")):
         for function in document.getElementsByTagName(tag):
             (own,) = words(function, "Var")
             scope = [name for name in [*words(function, "Parent"), own] if name in letters]
-            table = np.full([len(names[name]) for name in scope], np.nan)
+            table = np.zeros([len(names[name]) for name in scope])
             for entry in function.getElementsByTagName("Entry"):
                 position = tuple(
                     slice(None) if word == "-" else names[name].index(word)
@@ -76,15 +81,16 @@ def read_pomdpx(text):
     def joined(first, second, order):
         return np.einsum(f"{axes[first]},{axes[second]}->{order}", tables[first], tables[second])
 
-    tables["seen"], axes["seen"] = np.eye(len(names["u1_1"])), "km"
-    start = joined("u1_0", "u2_0", "ji").ravel()
+    tables["seen"], axes["seen"] = np.eye(len(names[f"{x}_1"])), "km"
+    start = joined(f"{x}_0", f"{y}_0", "ji").ravel()
     assert axes["reward"] == "aji"
+    actions = len(names["action"])
     return (
         number(*words(document, "Discount")),
         start,
-        joined("u1_1", "u2_1", "ajikl").reshape(4, start.size, -1),
-        joined("seen", "signal", "aklmz").reshape(4, start.size, -1),
-        tables["reward"].reshape(4, -1),
+        joined(f"{x}_1", f"{y}_1", "ajikl").reshape(actions, start.size, -1),
+        joined("seen", "signal", "aklmz").reshape(actions, start.size, -1),
+        tables["reward"].reshape(actions, -1),
     )
 
 
@@ -125,6 +131,69 @@ def test_both_formats_hold_a_built_in_model(name):
     assert_is_the_model(load_model(name))
 
 
+def chances_and_rewards(read, actions, signals):
+    """For each period of a blind plan, the chance of each signal and the expected reward."""
+    _, belief, moves, readings, rewards = read
+    for table in (belief, moves, readings):
+        np.testing.assert_allclose(table.sum(axis=-1), 1, rtol=1e-13)
+    for action, signal in zip(actions, signals, strict=True):
+        by_signal = readings[action].reshape(len(belief), -1, signal[1]).sum(axis=1)
+        reward, belief = belief @ rewards[action], belief @ moves[action] * by_signal[:, signal[0]]
+        yield reward, belief.sum()
+
+
+def assert_holds_the_arrays(problem, arrays, history):
+    """Both files give a history of actions and signals the chance and the costs that it has."""
+    weights = np.outer(np.eye(len(arrays["cost"]))[0], arrays["start_belief"])
+    expected = []
+    for action, signal in history:
+        taken = np.arange(len(weights)), arrays["acts_as"][:, action]
+        reward = -(weights * arrays["cost"][taken]).sum()
+        factors = (arrays[key][taken] for key in ("mode_transition", "transition"))
+        weights = np.einsum(
+            "mi,mn,mik,mk->nk", weights, *factors, arrays["signal"][taken][..., signal]
+        )
+        expected.append((reward, weights.sum()))
+    actions, signals = zip(*((a, (z, arrays["signal"].shape[-1])) for a, z in history), strict=True)
+    for read in (read_pomdp(to_pomdp(problem)), read_pomdpx(to_pomdpx(problem))):
+        np.testing.assert_allclose(list(chances_and_rewards(read, actions, signals)), expected)
+
+
+@given(st.tuples(*(st.integers(1, most) for most in (999, 4, 3, 3, 3))))
+def test_both_formats_hold_a_momdp_whose_sensors_depend_on_the_mode(sizes):
+    arrays = momdp_arrays(*sizes)
+    systems, history = Simulator(Momdp(**arrays), 1, seed=0), []
+    for action in np.random.default_rng(0).integers(sizes[2], size=8):
+        systems.step([action])
+        history.append((action, systems.signal[0]))
+    assert_holds_the_arrays(Momdp(**arrays), arrays, history)
+
+
+@pytest.mark.parametrize("name", OPTION_MODELS)
+def test_both_formats_hold_each_option(name):
+    model = with_options(name)
+    machine, history = PlainMachine(model, 0), []
+    for action in np.random.default_rng(0).integers(machine.actions, size=40):
+        machine.step(action)
+        history.append((action, machine.z))
+    keys = ("cost", "transition", "signal", "mode_transition", "acts_as", "start_belief")
+    assert_holds_the_arrays(model, {key: getattr(model.to_momdp(), key) for key in keys}, history)
+
+
+@pytest.mark.parametrize(
+    ("names", "written"),
+    [
+        (["Do nothing", "fix <it>\ndiscount: 0"], "nothing fix_it_discount_0"),
+        (["a b", "a-b"], "action_0 action_1"),
+        (["1", "修理"], "action_0 action_1"),
+    ],
+)
+def test_a_users_action_names_cannot_break_a_file(names, written):
+    problem = some_momdp(0, 1, 2).replace(action_names=names)
+    assert f"<ValueEnum>{written}</ValueEnum>" in to_pomdpx(problem)
+    assert read_pomdp(to_pomdp(problem))[0] == 0.9
+
+
 def test_extreme_numbers_are_written_plainly():
     free = {"u1_operating_cost": [0, 0, 1e100], "u2_operating_cost": [0, 1e-30], "setup_cost": 0}
     assert_is_the_model(random_model(0, signal=[[1, 1e-200], [1e-7, 1 - 1e-7]], **free))
@@ -142,7 +211,7 @@ def test_a_policy_has_the_same_value_in_the_file_as_in_the_environment(write, re
 
     systems = Simulator(model, 20_000, seed=0)
     costs = sum(
-        discount**t * systems.step(by_j_and_signal[systems.u1, systems.signal]) for t in range(60)
+        discount**t * systems.step(by_j_and_signal[systems.mode, systems.signal]) for t in range(60)
     )
     assert costs.mean() == pytest.approx(exact, abs=4 * costs.std() / len(costs) ** 0.5)
 

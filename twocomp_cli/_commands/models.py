@@ -20,6 +20,7 @@ def models(as_json: Json = False) -> None:
             "u1_states": model.u1_states,
             "u2_states": model.u2_states,
             "signals": model.signals,
+            "options": list(model.options),
             "discount": model.discount,
             "description": DESCRIPTIONS.get(name, "one of the 64 instances of section 6.2"),
         }
@@ -33,7 +34,7 @@ def models(as_json: Json = False) -> None:
             [
                 entry["name"],
                 "{u1_states}x{u2_states}x{signals}".format_map(entry),
-                entry["discount"],
+                f"{entry['discount']:.6g}",
                 entry["description"],
             ]
             for entry in shown
