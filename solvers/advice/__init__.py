@@ -1,7 +1,8 @@
 """What to replace today: for a whole log, or one inspection at a time."""
 
 from solvers.advice._advice import Advice
-from solvers.advice._fleet import FleetAdvice, ImpossibleSignal, UnitAdvice, advise
+from solvers.advice._advice import model_to_advise_by as model_to_advise_by
+from solvers.advice._fleet import FleetAdvice, ImpossibleSignal, LastInspection, UnitAdvice, advise
 from solvers.advice._online import Advisor, ImpossibleSignalError
 from solvers.advice._uncertainty import UncertaintyCost, cost_of_uncertainty
 
@@ -11,6 +12,7 @@ __all__ = [
     "FleetAdvice",
     "ImpossibleSignal",
     "ImpossibleSignalError",
+    "LastInspection",
     "UncertaintyCost",
     "UnitAdvice",
     "advise",

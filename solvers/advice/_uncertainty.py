@@ -9,6 +9,7 @@ import numpy as np
 from solvers import FilteringAgent, Score, Solution, solve
 from solvers._scoring import control_for
 from solvers.advice._advice import solution_for
+from solvers.advice._plausible import plausible_models, reason_to_withhold
 from twocomp_env import ModelLike, load_model
 from twocomp_env._base import whole_number
 from twocomp_env._simulation import rollout
@@ -17,6 +18,8 @@ from twocomp_env.estimation import Uncertainty
 _EPISODES = 256
 _SECONDS_EACH = 1.5
 _MOST_PERIODS = 1000
+# A larger gap comes from what the draws assume where the log is silent, more than from the log.
+_MOST_PERCENT = 10.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,28 +61,33 @@ def cost_of_uncertainty(
     solution: Solution | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> UncertaintyCost:
-    """Run the fitted model's policy, with its own filter, as if each resample were the truth.
+    """Run the fitted model's policy, with its own filter, on models that could be the truth.
+
+    The figure is withheld where the log cannot support it; see `UncertaintyCost.withheld`.
 
     Args:
         model: The fitted model, from `Fit.to_model`.
         uncertainty: From `bootstrap`, for the same fit.
-        models: How many of its resamples to use: by default 20, or 8 with more than two hidden
-            states. Each is solved for at most 1.5 seconds.
-        seed: Of the simulations.
+        models: How many to try, at most one for each resample: by default 20, or 9 with more than
+            two hidden states. Each is solved for at most 1.5 seconds.
+        seed: Of the models and the simulations.
         solution: The fitted model's solution. Without one, it is solved for at most five seconds.
         progress: Called with the models done and the models in all.
     """
     model = load_model(model)
     quick = model.u2_states <= 2
-    models = (20 if quick else 8) if models is None else models
-    resamples = uncertainty.resamples[: whole_number("models", models, least=1)]
-    truths = [model.replace(**resample.to_dict()) for resample in resamples]
+    models = whole_number("models", (20 if quick else 9) if models is None else models, least=1)
+    if reason := reason_to_withhold(uncertainty):
+        return UncertaintyCost((), math.inf, reason)
+    truths = [
+        model.replace(**each.to_dict()) for each in plausible_models(uncertainty, models, seed)
+    ]
     agent = FilteringAgent(solution_for(model, solution).policy, model)
     gaps, errors = [], []
     for number, truth in enumerate(truths):
         best = solve(
             truth,
-            tolerance=1e-6 if quick else 2e-3,
+            tolerance=1e-5 if quick else 2e-3,
             time_limit=_SECONDS_EACH,
             cache=False,
             keep_on_interrupt=False,
@@ -90,7 +98,14 @@ def cost_of_uncertainty(
         errors.append(max(high - result.gap_percent, result.gap_percent - low))
         if progress:
             progress(number + 1, len(truths))
-    return UncertaintyCost(tuple(gaps), float(np.median(errors)))
+    cost = UncertaintyCost(tuple(gaps), float(np.median(errors)))
+    if uncertainty.fit and cost.high_percent > _MOST_PERCENT:
+        reason = (
+            "the log is too thin to tell. In some models that could have made it, the fitted "
+            f"policy lies {max(gaps):.0f}% above the optimum, and the truth may be worse"
+        )
+        return UncertaintyCost((), math.inf, reason)
+    return cost
 
 
 def _brief_score(agent: FilteringAgent, best: Solution, seed: int) -> Score:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,11 +17,20 @@ from twocomp_cli._reports.output import print_json
 
 def advise(
     model: ModelArgument,
-    log: reading.LogArgument,
+    log: reading.Logs,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write the advice to this .csv file.")
+        Path | None, typer.Option(metavar="FILE", help="Also write a .csv file or an .html page.")
     ] = None,
+    horizon: Annotated[
+        str,
+        typer.Option(
+            metavar="TIME", help="For the chance of failing: periods, or as in '30 days'."
+        ),
+    ] = "10",
     time_limit: TimeLimit = 5.0,
+    actions: reading.Actions = None,
+    entry: reading.Entry = None,
+    failure_signal: reading.FailureSignal = None,
     columns: reading.Columns = None,
     u1_labels: reading.U1Labels = None,
     signal_labels: reading.SignalLabels = None,
@@ -33,44 +45,79 @@ def advise(
 ) -> None:
     """Say what to do now with each unit of a log, most urgent first.
 
-    Example: twocomp advise model.toml fleet.csv
+    Example: twocomp advise model.toml fleet.csv --out report.html
     """
     from solvers import advice
     from twocomp_cli._reports import advice as report
+    from twocomp_cli._reports.advice_page import advice_page
     from twocomp_cli._reports.solving import solve_with_progress
-    from twocomp_env import load_model
-    from twocomp_env._base import check_writable, write_text
+    from twocomp_env._base import write_text
 
     if as_csv and as_json:
         raise ValueError("give --csv or --json, not both")
     if out is not None:
-        if out.suffix.lower() != ".csv":
-            raise ValueError(f"{out} must end in .csv")
-        if out.resolve() == Path(log).expanduser().resolve():
-            raise ValueError(f"{out} is the log itself; choose another name")
-        check_writable(out, overwrite=overwrite)
-    loaded = load_model(model)
-    inspections = reading.read_with_progress(
-        log,
-        model=loaded,
-        columns=columns,
-        u1_labels=u1_labels,
-        signal_labels=signal_labels,
-        action_labels=action_labels,
-        period_length=period_length,
-        date_order=date_order,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    solution = solve_with_progress(loaded, time_limit=time_limit)
-    fleet = advice.advise(loaded, inspections, solution=solution)
-    report.note_impossible(fleet, loaded)
-    if out is not None:
+        _check_out(out, [*log, *(actions or ())], overwrite)
+    with _kept_warnings() as warned:
+        loaded = advice.model_to_advise_by(model)
+        inspections = reading.read_with_progress(
+            log,
+            model=loaded,
+            actions=actions,
+            entry=entry,
+            failure_signal=failure_signal,
+            columns=columns,
+            u1_labels=u1_labels,
+            signal_labels=signal_labels,
+            action_labels=action_labels,
+            period_length=period_length,
+            date_order=date_order,
+            encoding=encoding,
+            sheet=sheet,
+        )
+        solution = solve_with_progress(loaded, time_limit=time_limit / 2)
+        fleet = advice.advise(
+            loaded,
+            inspections,
+            solution=solution,
+            horizon=horizon,
+            time_limit=time_limit / 2,
+        )
+        report.warn_of_impossible(fleet, loaded)
+    if out is not None and out.suffix.lower() == ".csv":
         # Without the mark, Excel reads the units' names in the local code page.
-        write_text(out, "\ufeff" + report.advice_csv(fleet, loaded), overwrite=overwrite)
+        write_text(out, "\ufeff" + report.advice_csv(fleet, loaded, warned), overwrite=overwrite)
+    elif out is not None:
+        source = f"{', '.join(Path(each).name for each in log)}, by the model {Path(model).name}"
+        page = advice_page(fleet, loaded, inspections, source=source, warnings=warned)
+        write_text(out, page, overwrite=overwrite)
     if as_json:
-        print_json(report.advice_document(fleet, solution))
+        print_json(report.advice_document(fleet, solution, warned))
     elif as_csv:
-        print(report.advice_csv(fleet, loaded), end="")
+        print(report.advice_csv(fleet, loaded, warned), end="")
     else:
-        report.print_advice(fleet, loaded, solution)
+        report.print_advice(fleet, loaded)
+
+
+def _check_out(out: Path, inputs: list[str], overwrite: bool) -> None:
+    from twocomp_env._base import check_writable
+
+    if out.suffix.lower() not in (".csv", ".html", ".htm"):
+        raise ValueError(f"{out} must end in .csv or .html")
+    if any(out.resolve() == Path(each).expanduser().resolve() for each in inputs):
+        raise ValueError(f"{out} is the log itself; choose another name")
+    check_writable(out, overwrite=overwrite)
+
+
+@contextmanager
+def _kept_warnings() -> Iterator[list[str]]:
+    """Warnings are shown as ever, and also kept, to go with the advice."""
+    kept: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def keep(message: Any, *where: Any, **more: Any) -> None:
+            kept.append(str(message))
+            show(message, *where, **more)
+
+        warnings.showwarning = keep
+        yield kept

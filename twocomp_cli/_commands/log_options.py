@@ -12,9 +12,6 @@ from twocomp_cli._reports.output import progress
 if TYPE_CHECKING:
     from twocomp_env.estimation import Log
 
-LogArgument = Annotated[
-    str, typer.Argument(metavar="LOG", help="A CSV, TSV or xlsx file of inspections.")
-]
 Logs = Annotated[
     list[str],
     typer.Argument(metavar="LOG...", help="Text or xlsx files of inspections, read as one log."),

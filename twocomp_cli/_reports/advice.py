@@ -2,112 +2,122 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from solvers import Solution
-from solvers.advice import FleetAdvice, UnitAdvice
-from twocomp_cli._reports.output import note, print_table, printable, say
-from twocomp_env import ACTION_NAMES, Model
+from solvers.advice import FleetAdvice, LastInspection, UnitAdvice
+from twocomp_cli._reports import advice_columns as words
+from twocomp_cli._reports.output import print_table, printable, say
+from twocomp_env import Model
 from twocomp_env._base import csv_text
-from twocomp_env.estimation._logs import listed, quoted
+from twocomp_env.estimation._logs import conventions_of, quoted, warn
 
-_SHORT_NAMES = ("nothing", "U1", "U2", "both")
-_MOST_NOTES = 20
-_MOST_TABLE_ROWS = 1000
+_MOST_WARNINGS = 20
+_CHANCES = ("failure_chance", "u1_failure_chance", "u2_failure_chance")
+_PROOF = ("proved", "most_lost", "cost_error")
+_CREWS = ("visit", "visit_action", "waiting_cost")
 
 
-def note_impossible(fleet: FleetAdvice, model: Model) -> None:
+def warn_of_impossible(fleet: FleetAdvice, model: Model) -> None:
     """A warning for each impossible signal."""
-    for found in fleet.impossible_signals[:_MOST_NOTES]:
-        outcome = "U2 was replaced since" if found.advised else "the unit gets no advice"
-        note(
-            f"warning: row {found.row}: the model calls the signal "
-            f"{quoted(_label(model.signal_labels, found.signal))} of unit {quoted(found.unit)} "
-            f"impossible; {outcome}"
+    labels = conventions_of(model).signal_labels
+    for found in fleet.impossible_signals[:_MOST_WARNINGS]:
+        outcome = "its advice leaves that signal out" if found.advised else "it gets no advice"
+        warn(
+            f"row {found.row}: the model calls the signal "
+            f"{quoted(words.label(labels, found.signal))} of unit "
+            f"{quoted(found.unit)} impossible; {outcome}"
         )
-    if (more := len(fleet.impossible_signals) - _MOST_NOTES) > 0:
-        note(f"warning: {more:,} more impossible signals; --json lists them all")
+    if (more := len(fleet.impossible_signals) - _MOST_WARNINGS) > 0:
+        warn(f"{more:,} more impossible signals; --json lists them all")
 
 
-def advice_document(fleet: FleetAdvice, solution: Solution) -> dict[str, Any]:
-    """The JSON document. A forbidden action's extra cost is null."""
+def advice_document(
+    fleet: FleetAdvice, solution: Solution, warnings: Sequence[str]
+) -> dict[str, Any]:
+    """The JSON document. What is infinite, as a forbidden action's extra cost is, is null."""
     return {
         "units": [
-            {"unit": unit.unit}
-            | vars(unit)
-            | {"action_name": unit.action_name, "extra_costs": _finite(unit)}
+            {"unit": unit.unit, "proved": unit.proved}
+            | {key: _finite(value) for key, value in vars(unit).items()}
+            | {"extra_costs": list(map(_finite, unit.extra_costs))}
             for unit in fleet.units
         ],
         "impossible_signals": list(map(dataclasses.asdict, fleet.impossible_signals)),
+        "unadvised": list(map(dataclasses.asdict, fleet.unadvised)),
+        "horizon": fleet.horizon,
+        "crews": fleet.crews,
+        "warnings": warnings,
         "lower": solution.lower,
         "upper": solution.upper,
     }
 
 
-def advice_csv(fleet: FleetAdvice, model: Model) -> str:
-    """A row for each unit. One without advice comes first, with the reason as its action's name."""
-    numbers = [f"belief_{state}" for state in range(model.u2_states)]
-    numbers += [f"extra_cost_{name.lower()}" for name in _SHORT_NAMES]
-    rows: list[list[object]] = [["unit", "period", "u1", "action", "action_name", *numbers]]
-    for name, row in _withheld(fleet).items():
-        reason = f"no advice: impossible signal in row {row}"
-        rows.append([printable(name), "", "", "", reason, *[""] * len(numbers)])
-    for unit in fleet.units:
-        name, u1 = (printable(each) for each in (unit.unit, _label(model.u1_labels, unit.u1)))
-        rows.append(
-            [name, unit.period, u1, unit.action, unit.action_name, *unit.belief, *_finite(unit)]
-        )
-    return csv_text(rows)
+def advice_csv(fleet: FleetAdvice, model: Model, warnings: Sequence[str]) -> str:
+    """A row for each unit. One without advice comes first, with the reason as its action's name.
+
+    The first row also holds the warnings, so that they stay with a file that is handed on.
+    """
+    beliefs = [f"belief_{state}" for state in range(model.u2_states)]
+    names = words.SHORT_NAMES[: len(model.action_names)]
+    extras = [f"extra_cost_{name.lower().replace('+', '_')}" for name in names]
+    fields = [*_CHANCES, *_PROOF, *(_CREWS if fleet.crews else ())]
+    header = ["unit", "period", "u1", "action", "action_name", *beliefs, *extras]
+    header += ["recorded_action", "recorded_action_name", "horizon", *fields]
+    header += ["cautions", "warnings"]
+
+    def inspection(unit: LastInspection) -> dict[str, Any]:
+        recorded = unit.recorded_action
+        return {
+            "unit": printable(unit.unit),
+            "period": unit.period,
+            "recorded_action": recorded,
+            "recorded_action_name": model.action_names[recorded] if recorded else None,
+        }
+
+    def advice(unit: UnitAdvice) -> dict[str, Any]:
+        seen = unit.u1 is not None and not model.one_part
+        return {
+            "u1": printable(words.u1_text(model, unit.u1)) if seen else None,
+            "horizon": fleet.horizon,
+            "cautions": " ".join(map(printable, unit.cautions)),
+            **{key: getattr(unit, key) for key in ("action", "action_name", *fields)},
+            **dict(zip(beliefs + extras, unit.belief + unit.extra_costs, strict=False)),
+        }
+
+    rows = {found.unit: found.row for found in fleet.impossible_signals}
+    records = [
+        inspection(unit) | {"action_name": f"no advice: impossible signal in row {rows[unit.unit]}"}
+        for unit in fleet.unadvised
+    ]
+    records += [inspection(unit) | advice(unit) for unit in fleet.units]
+    records[0]["warnings"] = " | ".join(map(printable, warnings))
+    return csv_text([header, *([_finite(each.get(key)) for key in header] for each in records)])
 
 
-def print_advice(fleet: FleetAdvice, model: Model, solution: Solution) -> None:
-    """A table, and how to read it."""
-    shown = fleet.units[:_MOST_TABLE_ROWS]
-    print_table(
-        ["unit", "U1", "U2 %", "best action", *_SHORT_NAMES],
-        (
-            [
-                unit.unit,
-                _label(model.u1_labels, unit.u1),
-                " ".join(f"{100 * chance:2.0f}" for chance in unit.belief),
-                unit.action_name + "*" * bool(unit.recorded_action),
-                *map(_extra, unit.extra_costs),
-            ]
-            for unit in shown
-        ),
-        align="llrlrrrr",
-    )
-    say(
-        "\nU2 % is the chance of each state of U2, new first. The last four columns are how much "
-        f"more it would cost to {ACTION_NAMES[0]}, or to replace U1, U2 or both; - is not allowed."
-    )
-    if any(unit.recorded_action for unit in shown):
-        say("* The unit's last row already records an action; this advice is from before it.")
-    if more := len(fleet.units) - len(shown):
-        say(f"{more:,} less urgent units are not shown; --csv and --json list them all.")
-    if withheld := _withheld(fleet):
-        say(f"No advice, because of an impossible signal, for {listed(withheld)}.")
-    if solution.value_error is None or not solution.converged:
-        say(
-            f"From a new system, this policy is proved within {solution.relative_gap:.3%} of the "
-            "optimum. The extra costs are estimates, so close calls may go either way."
-        )
+def print_advice(fleet: FleetAdvice, model: Model) -> None:
+    """What to do, then what doing otherwise would cost, and how to read each."""
+    units = words.shown_units(fleet)
+    if fleet.crews:
+        say(words.crews_sentence(fleet) + "\n")
+    if units:
+        states = words.state_columns(units, fleet, model)
+        _print_columns(states)
+        say("\n" + words.state_legend(fleet, model))
+        for caution, number in words.numbered_cautions(units).items():
+            say(f"[{number}] {caution}")
+        say()
+        _print_columns([states[0], *words.cost_columns(units, fleet, model)])
+        say("\n" + words.cost_legend(units, fleet))
+    for sentence in words.omissions(units, fleet, model):
+        say(sentence)
 
 
-def _withheld(fleet: FleetAdvice) -> dict[str, int]:
-    """The units without advice, and the row of the last impossible signal of each."""
-    return {found.unit: found.row for found in fleet.impossible_signals if not found.advised}
+def _print_columns(columns: Sequence[words.Column]) -> None:
+    headers, sides, cells = zip(*columns, strict=True)
+    print_table(headers, zip(*cells, strict=True), align="".join(sides))
 
 
-def _label(labels: tuple[str, ...] | None, number: int) -> str:
-    return labels[number] if labels else str(number)
-
-
-def _finite(unit: UnitAdvice) -> list[float | None]:
-    return [cost if math.isfinite(cost) else None for cost in unit.extra_costs]
-
-
-def _extra(cost: float) -> str:
-    if not math.isfinite(cost):
-        return "-"
-    return f"+{cost:.0f}" if 100 <= cost < 1e7 else f"+{cost:.3g}" if cost else "0"
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

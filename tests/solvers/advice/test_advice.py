@@ -1,31 +1,40 @@
 import dataclasses
+import itertools
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from solvers import FilteringAgent, score, solve
-from solvers.advice import Advisor, ImpossibleSignalError, advise, cost_of_uncertainty
+from solvers import solve
+from solvers.advice import Advisor, ImpossibleSignalError, advise
 from tests.made_logs import enumerate_paths, log_of, random_histories
 from tests.random_models import random_model
 from twocomp_env import load_model
-from twocomp_env.estimation import LogWarning, Matrices, Uncertainty, bootstrap, fit, simulate_log
+from twocomp_env.estimation import LogWarning, fit, read_log, simulate_log
 
 DRIVETRAIN = load_model("drivetrain")
 PERFECT = DRIVETRAIN.replace(signal=np.eye(2))
 
 
+def read(model, *rows, **options):
+    """Each row is a unit, a period, U1, a signal and an action."""
+    frame = pd.DataFrame(rows, columns=["unit", "period", "u1", "signal", "action"], dtype=object)
+    return read_log(frame, model=model, **options)
+
+
 @pytest.mark.filterwarnings("ignore:the unit does not start new")
 @pytest.mark.parametrize("states", [1, 2, 3])
-def test_the_fleets_beliefs_and_the_online_ones_equal_the_sum_over_all_paths(states, monkeypatch):
-    monkeypatch.setattr("solvers.advice._fleet._ROWS_AT_ONCE", 16)
+def test_the_fleets_beliefs_and_the_online_ones_equal_the_sum_over_all_paths(states):
     model = random_model(states, u2_states=states, signals=3)
     solution = solve(model, time_limit=0.2)
     histories = random_histories(model, 0, 30, longest=5)
-    fleet = advise(model, log_of(model, *histories), solution=solution)
+    fleet = advise(model, log_of(model, *histories), solution=solution, time_limit=0)
     by_name = {unit.unit: unit for unit in fleet.units}
     for number, history in enumerate(histories):
-        advisor = Advisor(model, solution=solution)
+        advisor = Advisor(model, solution=solution, time_limit=0)
         for u1, signal, action in history:
             online = advisor.inspect(u1, None if signal < 0 else signal)
             advisor.act(action)
@@ -33,7 +42,7 @@ def test_the_fleets_beliefs_and_the_online_ones_equal_the_sum_over_all_paths(sta
         for advice in (unit, online):
             assert advice.belief == pytest.approx(enumerate_paths(model, history).posteriors[-1])
         assert online.extra_costs == pytest.approx(unit.extra_costs)
-        resumed = Advisor(model, solution=solution, resume=unit)
+        resumed = Advisor(model, solution=solution, resume=unit, time_limit=0)
         assert resumed.inspect(0, 1).belief == pytest.approx(advisor.inspect(0, 1).belief)
     urgencies = [unit.urgency for unit in fleet.units]
     assert urgencies == sorted(urgencies, reverse=True)
@@ -79,7 +88,7 @@ def test_a_refused_call_leaves_the_advisor_as_it_was():
     before = advisor.inspect(0, 1)
     with pytest.raises(ImpossibleSignalError):
         advisor.inspect(1, 0)
-    for bad in ((3, 0), (None, 0), (0, 2), (0, "loud")):
+    for bad in ((3, 0), (0, 2), (0, "loud")):
         with pytest.raises(ValueError, match="expected 0 to"):
             advisor.inspect(*bad)
     with pytest.raises(ValueError, match="action is 4"):
@@ -109,33 +118,111 @@ def test_a_solution_of_another_model_is_refused():
         Advisor(DRIVETRAIN, solution=solve("base"))
 
 
-@pytest.mark.parametrize("discount", [0.95, 0.9999])
-def test_the_cost_of_uncertainty_is_the_known_gap_of_a_policy_that_never_looks(discount):
-    # Believing that U2 never fails, the policy never replaces it. In truth it fails at once.
-    believed = DRIVETRAIN.replace(
-        u1_transition=np.eye(3), u2_transition=[np.eye(2)] * 3, u2_replacement_cost=0, setup_cost=1
+def test_a_failed_u1_is_reported_even_after_an_impossible_signal():
+    fleet = advise(PERFECT, log_of(PERFECT, [(0, 0, 0), (0, 1, 0), (2, 0, 0)]))
+    [unit] = fleet.units
+    assert (unit.u1_failed, unit.action, unit.belief, unit.proved) == (True, 3, (0, 1), False)
+    assert "impossible" in unit.cautions[0]
+    assert fleet.impossible_signals[0].advised and not fleet.unadvised
+
+
+@pytest.mark.filterwarnings("ignore::twocomp_env.estimation.LogWarning")
+@pytest.mark.parametrize("entry", ["new", "in-service"])
+@given(seed=st.integers(0, 10**6))
+@settings(max_examples=8)
+def test_an_advisor_agrees_with_the_log_through_gaps_and_blanks(entry, seed):
+    model, rng = random_model(7, signals=3, wear=True, entry=entry), np.random.default_rng(seed)
+    advisor, rows, period, u1 = Advisor(model), [], 0, 0
+    for _ in range(6):
+        gap, signal = int(rng.integers(1, 4)), [None, 0, 1, 2][rng.integers(4)]
+        seen, action = [u1, None][rng.integers(2)], int(rng.choice([0, 0, 0, 2]))
+        period, u1 = period + gap, min(u1 + rng.integers(2), 1)
+        online = advisor.inspect(seen, signal, gap=gap)
+        advisor.act(action)
+        rows.append(("a", period, seen, signal, action))
+    [unit] = advise(model, read(model, *rows, period_length="1")).units
+    assert unit.u1 == online.u1
+    for key in ("belief", "extra_costs", "failure_chance"):
+        assert getattr(unit, key) == pytest.approx(getattr(online, key))
+    resumed = Advisor(model, resume=unit).inspect(None, 1)
+    assert resumed.belief == pytest.approx(advisor.inspect(None, 1).belief)
+
+
+def test_a_blank_u1_averages_over_its_states_and_proves_nothing():
+    model = DRIVETRAIN.replace(u1_transition=[[0.5, 0.3, 0.2], [0, 0.7, 0.3], [0, 0, 1]])
+    advisor = Advisor(model)
+    advisor.inspect(0)
+    advice = advisor.inspect(None, 1)
+    new, worn, failed = solve(model).action_values(advice.belief, [0, 1, 2])
+    values = 0.5 * new + 0.3 * worn + 0.2 * failed[[1, 1, 3, 3]]
+    assert advice.extra_costs == pytest.approx(values - values.min())
+    assert (advice.u1, advice.u1_failed, advice.proved) == (None, False, False)
+    assert "not recorded" in advice.cautions[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_chances_of_failing_equal_the_sum_over_all_paths(seed):
+    model = random_model(seed, u2_states=3, downtime_cost=5)
+    advisor = Advisor(model, solution=solve(model, time_limit=0), horizon=3, time_limit=0)
+    advisor.inspect(0)
+    advice = advisor.inspect(1, 0)
+    sums = np.zeros(3)
+    for js, states in itertools.product(*(itertools.product(range(3), repeat=n) for n in (3, 4))):
+        js, chance = (1, *js), advice.belief[states[0]]
+        for t in range(3):
+            chance *= model.u1_transition[js[t], js[t + 1]]
+            chance *= model.u2_transition[js[t], states[t], states[t + 1]]
+        sums += chance * np.array([2 in js, 2 in states, 2 in js + states])
+    found = advice.u1_failure_chance, advice.u2_failure_chance, advice.failure_chance
+    assert found == pytest.approx(sums)
+
+
+def test_a_horizon_is_periods_or_a_time():
+    weekly = DRIVETRAIN.replace(period_length="7 days")
+    assert [Advisor(weekly, horizon=h).horizon for h in (3, "3", "30 days", "1 year")] == [
+        3,
+        3,
+        4,
+        52,
+    ]
+    for model, bad in ((weekly, 0), (weekly, "soon"), (weekly, 10**9), (DRIVETRAIN, "30 days")):
+        with pytest.raises(ValueError, match="horizon"):
+            Advisor(model, horizon=bad)
+
+
+def test_measurements_of_a_single_part_that_breaks_down():
+    rng = np.random.default_rng(0)
+    rows = [
+        (unit, age, round(40 + 5 * (age > life - 6) + rng.normal(), 2))
+        for unit, life in enumerate(rng.integers(15, 40, size=30))
+        for age in range(life)
+    ]
+    log = read_log(pd.DataFrame(rows, columns=["unit", "period", "signal"]), bins=4)
+    costs = {"u2_operating_cost": [0, 0, 100], "u2_replacement_cost": 10}
+    model = fit(log, hidden_states=3, ends_in_failure=True).to_model(
+        costs | {"setup_cost": 0, "discount": 0.95}
     )
-    believed = believed.replace(discount=discount)
-    same = Matrices(believed.u1_transition, believed.u2_transition, believed.signal)
-    worse = dataclasses.replace(same, u2_transition=np.array([[[0.0, 1], [0, 1]]] * 3))
-    loss = cost_of_uncertainty(believed, Uncertainty(same, worse, (same, worse), "units"))
-    never, always = 15 + discount * 50 / (1 - discount), 16 / (1 - discount)
-    assert loss.gaps_percent == pytest.approx([0, 100 * (never / always - 1)], abs=0.1)
+    histories = {"sound": [40.1, 39.0, 40.3], "worn": [40.1, 45.2, 46.0], "broken": [40, "failed"]}
+    now = [(name, *row) for name, each in histories.items() for row in enumerate(each)]
+    now = read_log(pd.DataFrame(now, columns=["unit", "period", "signal"]), model=model)
+    solution = solve(model, tolerance=1e-3)
+    units = advise(model, now, solution=solution).units
+    assert [(unit.unit, unit.action) for unit in units] == [
+        ("broken", 2),
+        ("worn", 2),
+        ("sound", 0),
+    ]
+    assert (units[0].broken_down, units[0].belief) == (True, (0, 0, 1))
+    for unit in units:
+        advisor = Advisor(model, solution=solution)
+        online = [advisor.inspect(signal=value) for value in histories[unit.unit]][-1]
+        assert online.belief == pytest.approx(unit.belief)
+        assert online.extra_costs[1::2] == unit.extra_costs[1::2] == (np.inf, np.inf)
 
 
-def test_the_cost_of_uncertainty_agrees_with_score():
-    believed = DRIVETRAIN.replace(u2_transition=[[[0.97, 0.03], [0, 1]]] * 3)
-    truth = Matrices(DRIVETRAIN.u1_transition, DRIVETRAIN.u2_transition, DRIVETRAIN.signal)
-    loss = cost_of_uncertainty(believed, Uncertainty(truth, truth, (truth,) * 4, "units"))
-    scored = score(FilteringAgent(solve(believed).policy, believed), DRIVETRAIN, episodes=4096)
-    assert scored.gap_percent > 10 * loss.error_percent
-    assert loss.mean_percent == pytest.approx(scored.gap_percent, abs=loss.error_percent)
-
-
-def test_more_data_make_the_uncertainty_cheaper():
-    losses = []
-    for units in (25, 2500):
-        result = fit(simulate_log(DRIVETRAIN, units=units, periods=10), starts=2)
-        uncertainty = bootstrap(result, resamples=20)
-        losses.append(cost_of_uncertainty(result.to_model(DRIVETRAIN), uncertainty, models=5))
-    assert losses[1].mean_percent < 0.2 < losses[0].mean_percent <= losses[0].high_percent
+def test_what_a_log_does_not_record_is_refused_by_key():
+    log = log_of(DRIVETRAIN, [(0, 0, 0)])
+    with pytest.raises(ValueError, match="access, spare"):
+        advise("offshore", log)
+    with pytest.raises(ValueError, match="with spare"):
+        Advisor(DRIVETRAIN.replace(spare={"lead_time": 1, "holding_cost": 0}))

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from html.parser import HTMLParser
 
 import numpy as np
 import pytest
@@ -73,3 +74,68 @@ def test_labels_on_the_command_line_stand_for_the_models_states(twocomp, files):
 def test_a_log_whose_only_unit_gets_no_advice_still_prints(twocomp, files):
     files[1].write_text("unit,period,u1,signal\na,0,0,1\n")
     assert "No advice" in twocomp("advise", *files).out
+
+
+def test_a_unit_without_advice_keeps_its_date_and_recorded_action(twocomp, files):
+    files[1].write_text("unit,date,u1,signal,action\na,2025-03-03,0,1,U1\n")
+    [unit] = json.loads(twocomp("advise", *files, "--json").out)["unadvised"]
+    [row] = csv.DictReader(io.StringIO(twocomp("advise", *files, "--csv").out))
+    assert (unit["period"], unit["recorded_action"]) == ("2025-03-03", 1)
+    assert (row["period"], row["recorded_action_name"]) == ("2025-03-03", "replace U1")
+    assert "impossible" in row["warnings"]
+    assert "2025-03-03" in twocomp("advise", *files).out
+
+
+def test_a_small_chance_of_failing_keeps_its_digits_in_every_output(twocomp, files, tmp_path):
+    load_model("drivetrain").replace(
+        u1_transition=np.eye(3), u2_transition=[[[1 - 1e-6, 1e-6], [0, 1]]] * 3
+    ).save(files[0], overwrite=True)
+    files[1].write_text("unit,period,u1,signal\na,0,0,\n")
+    command = ("advise", *files, "--horizon", 25)
+    [unit] = json.loads(twocomp(*command, "--json").out)["units"]
+    [row] = csv.DictReader(io.StringIO(twocomp(*command, "--csv").out))
+    assert unit["failure_chance"] == float(row["failure_chance"])
+    assert unit["failure_chance"] == pytest.approx(1 - (1 - 1e-6) ** 25)
+    assert "0.0025%" in twocomp(*command, "--out", tmp_path / "report.html").out
+    assert "0.0025%" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_no_failed_unit_is_cut_from_a_long_table(twocomp, files, monkeypatch):
+    monkeypatch.setattr("twocomp_cli._reports.advice_columns._MOST_UNITS", 2)
+    rows = [f"pump{n},0,0,\npump{n},1,{2 * (n < 4)},0\n" for n in range(6)]
+    files[1].write_text("unit,period,u1,signal\n" + "".join(rows))
+    out = twocomp("advise", *files).out
+    assert [f"pump{n}" in out for n in range(6)] == [True] * 4 + [False] * 2
+    assert "2 less urgent units" in out and max(map(len, out.splitlines())) <= 80
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.attributes, self.text = [], [], ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.attributes += attributes
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_page_stands_alone_and_users_text_stays_text(twocomp, files, tmp_path):
+    name, state = "<script>alert(1)</script> & Süd", "'><img src=x>"
+    model = load_model("drivetrain").replace(
+        u1_labels=["good", "worn", state], doubts=["<iframe> is doubted"]
+    )
+    model.save(files[0], overwrite=True)
+    rows = f"{name},0,good,0\n{name},1,{state},1\nquiet,0,good,0\n"
+    files[1].write_text("unit,period,u1,signal\n" + rows, "utf-8")
+    assert twocomp("advise", *files, "--out", tmp_path / "report.html").status == 0
+    page = Page(tmp_path / "report.html")
+    assert not {"script", "img", "iframe", "link"} & set(page.tags)
+    assert [value for key, value in page.attributes if key in ("href", "src")] == ["#unit-0"]
+    assert page.tags.count("svg") == 1
+    for text in (name, state, "quiet", "<iframe> is doubted", "U2's wear with U1 worn", "discount"):
+        assert text in page.text
+    assert twocomp("advise", *files, "--out", tmp_path / "report.html").status == 2
