@@ -8,17 +8,16 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from solvers._solution import Solution, load_solution
-from twocomp_env import Model
-from twocomp_env._model import fingerprint
+from twocomp_env._model import Problem, fingerprint
 
 # Raise this when a fix to the solver makes earlier results wrong or much looser.
-_GENERATION = 1
+_GENERATION = 2
 MAX_BYTES = 2**30
 # Listing the folder would cost more than solving a small model, so only large files trim it.
 _LARGE_FILE = 2**19
 
 
-def recall(model: Model) -> Solution | None:
+def recall(model: Problem) -> Solution | None:
     """The tightest solution stored for a model with these numbers."""
     try:
         solution = load_solution(_path(model))
@@ -50,7 +49,7 @@ def _trim(folder: Path) -> None:
             file.unlink(missing_ok=True)
 
 
-def _path(model: Model) -> Path:
+def _path(model: Problem) -> Path:
     chosen = os.environ.get("TWOCOMP_CACHE")
     folder = Path(chosen).expanduser() if chosen else user_cache_path("twocomp", appauthor=False)
     return folder / f"solutions-{_GENERATION}" / f"{fingerprint(model)}.npz"

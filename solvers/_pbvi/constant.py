@@ -2,42 +2,61 @@
 
 import numpy as np
 
-from solvers._solution import (
-    AlphaVectors,
-    Problem,
-    backup_rounding,
-    gather_vectors,
-    largest_cost,
-    observed_backup,
-)
-from twocomp_env._base import Bools
+from solvers._pbvi.settling import macqueen
+from solvers._solution import AlphaVectors, Problem, gather_vectors, largest_cost, observed_backup
+from twocomp_env._base import Floats, Ints
+
+_SWEEPS = 3
+_MOST_TRIED = 16
 
 
-def fallback_plans(problem: Problem) -> AlphaVectors:
-    """Replace both parts in every period."""
-    costs = problem.fixed_cost[:, 3, None] + problem.u2_cost
-    costs = costs + problem.discount * costs[0, 0] / (1 - problem.discount)
-    costs *= 1 + backup_rounding(problem)
-    states = np.arange(len(costs))
-    return gather_vectors(costs, np.full(len(costs), 3), states, len(costs))
+def fallback_vectors(problem: Problem, acts_as: Ints) -> AlphaVectors:
+    """The action whose few sweeps prove the least cost. That is exact for one that renews all."""
+    candidates = []
+    for actions in acts_as.T[np.argsort(problem.cost.max(axis=(0, 2)))[:_MOST_TRIED]]:
+        costs = np.zeros(problem.cost.shape[::2])
+        for _ in range(_SWEEPS):
+            before, costs = costs, _backup(problem, actions, costs)
+        change = costs - before
+        costs += macqueen(problem, (change.min(), change.max(), costs.max()))[1]
+        candidates.append((costs[0] @ problem.start_belief, costs, actions))
+    _, costs, actions = min(candidates, key=lambda candidate: candidate[0])
+    return gather_vectors(costs, actions, np.arange(len(costs)), len(costs))
 
 
-def costless_plans(problem: Problem) -> AlphaVectors | None:
-    """Alpha vectors under which a new system never costs anything, if one action achieves that.
+def costless_vectors(problem: Problem, acts_as: Ints) -> AlphaVectors | None:
+    """Vectors under which the start never leads to any cost, if one action achieves that.
 
     An allowance for rounding would keep any other upper bound above such an optimum.
     """
-    if problem.fixed_cost[0].min() + problem.u2_cost[0] > 0:
+    start = problem.start_belief > 0
+    free = np.flatnonzero(~problem.cost[0][:, start].any(axis=1))
+    if not len(free):
         return None
-    states = np.arange(len(problem.u1_next))
-    for action in range(4):
-        actions = np.where(states == states[-1], action | 1, action)
-        costly: Bools = np.zeros((len(states), len(problem.u2_cost)), bool)
-        while not costly[0, 0]:
-            reaching = observed_backup(problem, costly.astype(float))[states, :, actions] > 0
+    # Only what is possible counts: a product of small chances could underflow to zero.
+    possible = problem._replace(
+        cost=_ones_where(problem.cost),
+        transitions=_ones_where(problem.transitions),
+        move_chances=_ones_where(problem.move_chances),
+        discount=1.0,
+    )
+    for actions in acts_as.T[free]:
+        costly = np.zeros(problem.cost.shape[::2], bool)
+        while not costly[0, start].any():
+            reaching = _backup(possible, actions, costly.astype(float)) > 0
             if np.array_equal(reaching, costly):
-                return gather_vectors(
-                    costly * 2 * largest_cost(problem), actions, states, len(states)
-                )
+                costs = costly * 2 * largest_cost(problem)
+                return gather_vectors(costs, actions, np.arange(len(costs)), len(costs))
             costly = reaching
     return None
+
+
+def _backup(problem: Problem, actions: Ints, values: Floats) -> Floats:
+    only = problem._replace(choices=np.array(actions[:, None]))
+    return observed_backup(only, values)[np.arange(len(actions)), :, actions]
+
+
+def _ones_where(array: Floats) -> Floats:
+    ones = (array > 0).astype(float)
+    ones.flags.writeable = False  # As the tables are, so that one kernel serves both.
+    return ones

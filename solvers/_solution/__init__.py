@@ -13,7 +13,6 @@ from solvers._solution.alpha_vectors import (
 from solvers._solution.policies import Policy, VectorPolicy, allowed_actions, split_observations
 from solvers._solution.problem import (
     Problem,
-    backup_rounding,
     largest_cost,
     observed_backup,
     problem_of,
@@ -44,7 +43,6 @@ __all__ = [
     "Solution",
     "VectorPolicy",
     "allowed_actions",
-    "backup_rounding",
     "cheapest_vectors",
     "envelope_values",
     "gather_vectors",

@@ -1,4 +1,4 @@
-"""Alpha vectors, here called plans: a first action, and the cost from each hidden state on."""
+"""Alpha vectors: a first action, and the cost from each hidden state on."""
 
 from typing import NamedTuple
 
@@ -7,17 +7,19 @@ import numpy as np
 from solvers._solution.problem import Problem
 from solvers._solution.simd import LANES, WIDTH, load, repeat, store, weighted_sums, where_greater
 from twocomp_env._base import Floats, Ints, kernel
-from twocomp_env._simulation import condition, predict
+from twocomp_env._simulation import predict
 
 
 class AlphaVectors(NamedTuple):
-    """One set of plans for each `j`: the columns `offsets[j]:offsets[j + 1]`.
+    """One set for each mode: the columns `offsets[mode]:offsets[mode + 1]`.
 
-    Each plan costs at least as much as its action followed by some plan of these sets. So taking
-    the action of the cheapest plan in every period costs at most what that plan says.
+    Each vector costs at least as much as its action followed by vectors of these sets. So taking
+    the action of the cheapest vector in every period costs at most what that vector says.
+
+    With two hidden states a set is a lower envelope of lines in `p = belief[1]`, left to right.
     """
 
-    costs: Floats  # [hidden state, plan]
+    costs: Floats  # [hidden state, vector]
     actions: Ints
     offsets: Ints
 
@@ -27,141 +29,186 @@ class Bounds(NamedTuple):
 
     lower: float
     upper: float
-    plans: AlphaVectors
+    vectors: AlphaVectors
     value_error: float | None = None
 
 
-def gather_vectors(vectors: Floats, actions: Ints, states: Ints, u1_states: int) -> AlphaVectors:
-    """Sort plans, given as rows, into the set of their U1 state."""
-    order = np.argsort(states, kind="stable")
-    offsets = np.searchsorted(states[order], np.arange(u1_states + 1))
+def gather_vectors(
+    vectors: Floats, actions: Ints, modes: Ints, mode_count: int, *, in_order: bool = False
+) -> AlphaVectors:
+    """Sort vectors, given as rows, into the set of their mode, unless they are `in_order`."""
+    if vectors.shape[1] == 2:
+        order = np.arange(len(modes)) if in_order else np.lexsort((*vectors.T[::-1], modes))
+        order = order[
+            _on_envelope(np.asarray(vectors[order], float), modes[order].astype(np.int64))
+        ]
+    else:
+        order = np.argsort(modes, kind="stable")
+    offsets = np.searchsorted(modes[order], np.arange(mode_count + 1))
     return AlphaVectors(
-        np.ascontiguousarray(vectors[order].T), actions[order].astype(np.int64), offsets
+        np.array(vectors[order].T, order="C"), actions[order].astype(np.int64), offsets
     )
 
 
-def start_cost(plans: AlphaVectors) -> float:
-    """The cost of the cheapest plan for a new system."""
-    return float(plans.costs[0, : plans.offsets[1]].min())
+def modes_of(vectors: AlphaVectors) -> Ints:
+    """The mode of each vector."""
+    return np.repeat(np.arange(len(vectors.offsets) - 1), np.diff(vectors.offsets))
+
+
+def tidied(vectors: AlphaVectors) -> AlphaVectors:
+    """Sets from outside, whose lines may be in any order."""
+    return gather_vectors(
+        vectors.costs.T, vectors.actions, modes_of(vectors), len(vectors.offsets) - 1
+    )
+
+
+def start_cost(problem: Problem, vectors: AlphaVectors) -> float:
+    """The cost of the cheapest vector at the start, rounded up."""
+    belief = problem.start_belief
+    cost = float((belief @ vectors.costs[:, : vectors.offsets[1]]).min())
+    return cost if np.count_nonzero(belief) == belief.max() == 1 else cost * (1 + problem.rounding)
 
 
 def merge_vectors(first: AlphaVectors, second: AlphaVectors) -> AlphaVectors:
-    """Both collections in one. Where two plans cost the same, the first collection's is taken."""
-    u1_states = len(first.offsets) - 1
-    states = [np.repeat(np.arange(u1_states), np.diff(plans.offsets)) for plans in (first, second)]
+    """Both collections in one. Of two equal vectors, the first collection's is taken."""
     return gather_vectors(
         np.hstack([first.costs, second.costs]).T,
         np.concatenate([first.actions, second.actions]),
-        np.concatenate(states),
-        u1_states,
+        np.concatenate([modes_of(first), modes_of(second)]),
+        len(first.offsets) - 1,
     )
 
 
-def cheapest_vectors(plans: AlphaVectors, beliefs: Floats, states: Ints) -> Ints:
-    """The first cheapest plan at each `(belief, j)`."""
-    return _cheapest(plans, beliefs, states)[0]
+def cheapest_vectors(vectors: AlphaVectors, beliefs: Floats, modes: Ints) -> Ints:
+    """The first cheapest vector at each `(belief, mode)`."""
+    return _cheapest(vectors, beliefs, np.arange(len(modes)), modes)[0]
 
 
-def envelope_values(plans: AlphaVectors, beliefs: Floats, states: Ints) -> Floats:
-    """The cost of the cheapest plan at each `(belief, j)`."""
-    return _cheapest(plans, beliefs, states)[1]
+def envelope_values(vectors: AlphaVectors, beliefs: Floats, modes: Ints) -> Floats:
+    """The cost of the cheapest vector at each `(belief, mode)`."""
+    return _cheapest(vectors, beliefs, np.arange(len(modes)), modes)[1]
 
 
 def look_ahead(
-    problem: Problem, plans: AlphaVectors, beliefs: Floats, states: Ints, actions: Ints
+    problem: Problem, vectors: AlphaVectors, beliefs: Floats, modes: Ints, actions: Ints
 ) -> Floats:
-    """The cost of an action followed by the cheapest plan, with the expectation taken exactly."""
-    values = problem.fixed_cost[states, actions] + np.einsum("ri,i->r", beliefs, problem.u2_cost)
-    # Batches of a few thousand successors stay in the cache, and let Ctrl-C through.
-    length = 1 + 4096 // problem.signal.shape[1]
-    for first in range(0, len(states), length):
+    """The cost of an action followed by the cheapest vector; infinite if it is not allowed."""
+    values = np.einsum("ri,ri->r", beliefs, problem.cost[modes, actions])
+    allowed = (problem.choices[modes] == actions[:, None]).any(axis=1)
+    values[~allowed] = np.inf
+    rows = np.flatnonzero(allowed)
+    channels = problem.channel_of[modes, actions][rows]
+    fan = np.diff(problem.sensor_starts).max() * np.diff(problem.move_starts).max()
+    # Short batches stay in the cache and let Ctrl-C through, but each mode's lanes should fill.
+    length = 1 + max(16_384, 4 * LANES * len(problem.choices)) // fan
+    for first in range(0, len(rows), length):
         part = slice(first, first + length)
-        future = _expected_future(problem, plans, beliefs[part], states[part], actions[part])
-        values[part] += problem.discount * future
+        future = _expected_future(problem, vectors, beliefs[rows[part]], channels[part], fan)
+        values[rows[part]] += problem.discount * future
     return values
 
 
 @kernel(nogil=True)
-def _cheapest(plans: AlphaVectors, beliefs: Floats, states: Ints) -> tuple[Ints, Floats]:
-    u1_states = len(plans.offsets) - 1
-    chosen, costs = np.empty(len(states), np.int64), np.empty(len(states))
-    # Rows wait with others of their state until they fill the lanes.
-    waiting, counts = np.empty((u1_states, LANES), np.int64), np.zeros(u1_states, np.int64)
+def _on_envelope(lines: Floats, modes: Ints) -> Ints:
+    """Which lines, sorted by mode and then by their cost at `p = 0`, are the lowest somewhere."""
+    kept, count, first = np.empty(len(lines), np.int64), 0, 0
+    for line in range(len(lines)):
+        if line and modes[line] != modes[line - 1]:
+            first = count
+        if count > first and lines[line, 1] >= lines[kept[count - 1], 1]:
+            continue
+        while count > first + 1:
+            left, middle = kept[count - 2], kept[count - 1]
+            # The odds `p / (1 - p)` at which each line takes over must rise.
+            before = (lines[middle, 0] - lines[left, 0]) / (lines[left, 1] - lines[middle, 1])
+            if before < (lines[line, 0] - lines[middle, 0]) / (lines[middle, 1] - lines[line, 1]):
+                break
+            count -= 1
+        kept[count] = line
+        count += 1
+    return kept[:count]
+
+
+@kernel(nogil=True)
+def _cheapest(
+    vectors: AlphaVectors, beliefs: Floats, rows: Ints, modes: Ints
+) -> tuple[Ints, Floats]:
+    """For each query, a row of `beliefs` and a mode: the cheapest vector and its cost."""
+    chosen, costs = np.empty(len(modes), np.int64), np.empty(len(modes))
+    table, offsets, mode_count = vectors.costs, vectors.offsets, len(vectors.offsets) - 1
+    if beliefs.shape[1] == 2:
+        for query in range(len(modes)):
+            good, bad = beliefs[rows[query], 0], beliefs[rows[query], 1]
+            low, high = offsets[modes[query]], offsets[modes[query] + 1] - 1
+            while low < high:
+                at = (low + high) >> 1
+                rise, fall = table[0, at + 1] - table[0, at], table[1, at] - table[1, at + 1]
+                low, high = (at + 1, high) if good * rise < bad * fall else (low, at)
+            chosen[query], costs[query] = low, good * table[0, low] + bad * table[1, low]
+        return chosen, costs
+
+    # Queries wait with others of their mode until they fill the lanes.
+    waiting, counts = np.empty((mode_count, LANES), np.int64), np.zeros(mode_count, np.int64)
     lanes, best = np.zeros((beliefs.shape[1], LANES)), np.empty((2, LANES))
-    for row in range(len(states) + u1_states):
-        j = row - len(states)
-        if j < 0:
-            j = states[row]
-            waiting[j, counts[j]] = row
-            counts[j] += 1
-        if counts[j] == LANES or (row >= len(states) and counts[j] > 0):
-            for lane in range(counts[j]):
+    for query in range(len(modes) + mode_count):
+        mode = query - len(modes)
+        if mode < 0:
+            mode = modes[query]
+            waiting[mode, counts[mode]] = query
+            counts[mode] += 1
+        if counts[mode] == LANES or (query >= len(modes) and counts[mode] > 0):
+            for lane in range(counts[mode]):
                 for i in range(len(lanes)):
-                    lanes[i, lane] = beliefs[waiting[j, lane], i]
-            _price(plans.costs, plans.offsets[j], plans.offsets[j + 1], lanes, best)
-            for lane in range(counts[j]):
-                costs[waiting[j, lane]], chosen[waiting[j, lane]] = (
-                    best[0, lane],
-                    int(best[1, lane]),
-                )
-            counts[j] = 0
+                    lanes[i, lane] = beliefs[rows[waiting[mode, lane]], i]
+            _price(table, offsets[mode], offsets[mode + 1], lanes, best)
+            for lane in range(counts[mode]):
+                costs[waiting[mode, lane]] = best[0, lane]
+                chosen[waiting[mode, lane]] = int(best[1, lane])
+            counts[mode] = 0
     return chosen, costs
 
 
 @kernel(nogil=True)
 def _expected_future(
-    problem: Problem, plans: AlphaVectors, beliefs: Floats, states: Ints, actions: Ints
+    problem: Problem, vectors: AlphaVectors, beliefs: Floats, channels: Ints, fan: int
 ) -> Floats:
-    u1_states, (size, signals) = len(problem.u1_next), problem.signal.shape
-    successors = np.zeros((len(states) * signals, size))
-    chances, predicted = np.zeros(len(successors)), np.empty((1, size))
-    for row in range(len(states)):
-        first = row * signals
-        if actions[row] & 2:
-            successors[first, 0] = chances[first] = 1.0
-            continue
-        predict(size, beliefs, row, problem.u2_transition, states[row], predicted, 0)
-        for z in range(signals):
-            chances[first + z] = condition(
-                size, predicted, 0, problem.signal, z, successors, first + z
-            )
-
-    future = np.zeros(len(states))
-    lanes, best = np.zeros((size, LANES)), np.empty((2, LANES))
-    rows, weights = np.empty(LANES, np.int64), np.empty(LANES)
-    for k in range(u1_states):
-        count = 0
-        for row in range(len(states)):
-            moving = problem.u1_next[u1_states - 1 if actions[row] & 1 else states[row], k]
-            for successor in range(row * signals, (row + 1) * signals):
-                if moving * chances[successor] > 0.0:
-                    rows[count], weights[count] = row, moving * chances[successor]
-                    for i in range(size):
-                        lanes[i, count] = successors[successor, i]
-                    count += 1
-                if count == LANES or (count > 0 and successor == len(chances) - 1):
-                    _price(plans.costs, plans.offsets[k], plans.offsets[k + 1], lanes, best)
-                    for lane in range(count):
-                        future[rows[lane]] += weights[lane] * best[0, lane]
-                    count = 0
+    """Costs are linear in a belief, so successors are left weighted by their signal's chance."""
+    size, room = beliefs.shape[1], len(channels) * fan
+    successors, predicted = np.empty((room, size)), np.empty((1, size))
+    rows, modes = np.empty(room, np.int64), np.empty(room, np.int64)
+    owners, chances = np.empty(room, np.int64), np.empty(room)
+    count = queries = 0
+    for row, channel in enumerate(channels):
+        sensor, move = problem.channel_sensor[channel], problem.channel_move[channel]
+        transition = problem.channel_transition[channel]
+        predict(size, beliefs, row, problem.transitions, transition, predicted, 0)
+        for z in range(problem.sensor_starts[sensor], problem.sensor_starts[sensor + 1]):
+            for i in range(size):
+                successors[count, i] = predicted[0, i] * problem.likelihoods[z, i]
+            for entry in range(problem.move_starts[move], problem.move_starts[move + 1]):
+                rows[queries], modes[queries] = count, problem.move_modes[entry]
+                owners[queries], chances[queries] = row, problem.move_chances[entry]
+                queries += 1
+            count += 1
+    costs = _cheapest(vectors, successors, rows[:queries], modes[:queries])[1]
+    future = np.zeros(len(channels))
+    for query in range(queries):
+        future[owners[query]] += chances[query] * costs[query]
     return future
 
 
 @kernel(_nrt=False)
 def _price(costs: Floats, first: int, last: int, lanes: Floats, best: Floats) -> None:
-    """For the belief in each lane, write the least cost of these plans, and below it the plan."""
+    """For the belief in each lane, write these vectors' least cost, and below it the vector."""
     zero = repeat(0.0)
     for lane in range(0, LANES, WIDTH):
         store(best, lane, repeat(np.inf))
         store(best, LANES + lane, repeat(first))
-    for plan in range(first, last):
-        prices = weighted_sums(lanes, 0, costs[:, plan], (zero, zero, zero, zero))
+    for vector in range(first, last):
+        prices = weighted_sums(lanes, 0, costs[:, vector], (zero, zero, zero, zero))
         for pack in range(len(prices)):
             lane = pack * WIDTH
             least, price = load(best, lane), prices[pack]
             store(best, lane, where_greater(least, price, price, least))
-            store(
-                best,
-                LANES + lane,
-                where_greater(least, price, repeat(plan), load(best, LANES + lane)),
-            )
+            held = load(best, LANES + lane)
+            store(best, LANES + lane, where_greater(least, price, repeat(vector), held))

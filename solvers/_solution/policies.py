@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers._solution.alpha_vectors import AlphaVectors, cheapest_vectors
+from solvers._solution.alpha_vectors import AlphaVectors, cheapest_vectors, tidied
 from twocomp_env._base import Floats, Ints
 from twocomp_env._model import Problem, first_block_size, modes_shown, observation_size
 
@@ -39,7 +39,7 @@ class Policy(ABC):
     observation = "belief"
 
     def __init__(self, model: Problem) -> None:
-        self.model = model
+        self.model: Any = model
 
     def __call__(self, observations: ArrayLike) -> Any:
         known, modes = split_observations(self.model, self.observation, observations)
@@ -69,3 +69,8 @@ class VectorPolicy(Policy):
 
     def _decide(self, known: Floats, modes: Ints) -> Ints:
         return self._vectors.actions[cheapest_vectors(self._vectors, known, modes)]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.model = state["model"]
+        # Version 0.1 pickled them under another name, and in any order.
+        self._vectors = state["_vectors"] if "_vectors" in state else tidied(state["_plans"])

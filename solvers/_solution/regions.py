@@ -19,12 +19,15 @@ class Region:
     action: int
 
 
-def regions_of(plans: AlphaVectors, j: int) -> tuple[Region, ...]:
-    """The stretches of the lower envelope of `j`'s plans, joined where their action is the same."""
-    chosen = slice(plans.offsets[j], plans.offsets[j + 1])
-    (heights, ends), actions = plans.costs[:, chosen], plans.actions[chosen]
+def regions_of(vectors: AlphaVectors, mode: int) -> tuple[Region, ...]:
+    """The stretches of a mode's lower envelope, joined where their action is the same."""
+    chosen = slice(vectors.offsets[mode], vectors.offsets[mode + 1])
+    (heights, ends), actions = vectors.costs[:, chosen], vectors.actions[chosen]
+    # Only the lines beside a change of action can move a boundary.
+    near = np.convolve(np.diff(actions, prepend=-1, append=-1) != 0, np.ones(8))[4:-4] > 0
+    heights, ends, actions = heights[near], ends[near], actions[near]
     order = np.lexsort((actions, heights, heights - ends))
-    noise = _ROUNDING * plans.costs[:, chosen].max()
+    noise = _ROUNDING * vectors.costs[:, chosen].max()
     hull: list[tuple[float, float, float, int]] = []
     for height, end, action in zip(
         *(x[order].tolist() for x in (heights, ends, actions)), strict=True

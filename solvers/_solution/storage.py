@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import zipfile
 import zlib
 from pathlib import Path
@@ -9,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from solvers._solution.alpha_vectors import AlphaVectors, start_cost
-from twocomp_env import Model, load_model
+from solvers._solution.alpha_vectors import AlphaVectors, start_cost, tidied
+from solvers._solution.problem import problem_of
 from twocomp_env._base import PathLike, atomic_path, check_format
+from twocomp_env._model import Model, Momdp, load_problem
 
-FORMAT = 1
+# Format 1 holds a model of format 1, and so has four actions and a set of vectors for each `j`.
+FORMAT = 2
 FACTS = ("lower", "upper", "converged", "interrupted", "seconds", "value_error", "used_limit")
 MAX_BYTES = 2**30
 _KIND = "twocomp solution"
@@ -32,21 +35,27 @@ _DAMAGE = (
 
 
 def write_solution(
-    path: PathLike, model: Model, facts: dict[str, Any], plans: AlphaVectors, *, overwrite: bool
+    path: PathLike,
+    model: Model | Momdp,
+    facts: dict[str, Any],
+    vectors: AlphaVectors,
+    *,
+    overwrite: bool,
 ) -> None:
     """Write the file atomically."""
-    header = {"kind": _KIND, "format": FORMAT, "model": model.to_dict(), **facts}
+    version = 1 if isinstance(model, Model) and model.format == 1 else FORMAT
+    header = {"kind": _KIND, "format": version, "model": model.to_dict(), **facts}
     with atomic_path(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
         np.savez(
             file,
             header=np.frombuffer(json.dumps(header).encode(), np.uint8),
-            costs=plans.costs,
-            actions=plans.actions.astype(np.int8),
-            offsets=plans.offsets,
+            costs=vectors.costs,
+            actions=vectors.actions.astype(np.int8 if version == 1 else np.int16),
+            offsets=vectors.offsets,
         )
 
 
-def read_solution(path: PathLike) -> tuple[Model, dict[str, Any], AlphaVectors]:
+def read_solution(path: PathLike) -> tuple[Model | Momdp, dict[str, Any], AlphaVectors]:
     """The file's content, checked so that no kernel can be led outside an array."""
     with Path(path).open("rb") as file:
         try:
@@ -56,7 +65,7 @@ def read_solution(path: PathLike) -> tuple[Model, dict[str, Any], AlphaVectors]:
             raise ValueError(f"{path} cannot be read as a twocomp solution: {error}") from None
 
 
-def _read(archive: zipfile.ZipFile) -> tuple[Model, dict[str, Any], AlphaVectors]:
+def _read(archive: zipfile.ZipFile) -> tuple[Model | Momdp, dict[str, Any], AlphaVectors]:
     if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
         raise ValueError(f"it holds more than the limit of {MAX_BYTES // 2**20} MiB")
 
@@ -68,24 +77,25 @@ def _read(archive: zipfile.ZipFile) -> tuple[Model, dict[str, Any], AlphaVectors
     if header["kind"] != _KIND:
         raise ValueError(f"it holds {header['kind']!r}")
     check_format(header["format"], FORMAT, what="its format")
-    model = load_model(dict(header["model"]))
+    model = load_problem(dict(header["model"]))
     facts = {name: header[name] for name in FACTS}
-    plans = AlphaVectors(
+    vectors = AlphaVectors(
         np.ascontiguousarray(array("costs"), np.float64),
         array("actions").astype(np.int64),
         array("offsets").astype(np.int64),
     )
-    count = len(plans.actions)
+    count, momdp = len(vectors.actions), model.to_momdp()
     if not (
-        plans.costs.shape == (model.u2_states, count)
-        and plans.actions.shape == (count,)
-        and plans.offsets.shape == (model.u1_states + 1,)
-        and (plans.offsets[0], plans.offsets[-1]) == (0, count)
-        and (np.diff(plans.offsets) > 0).all()
-        and np.isin(plans.actions, range(4)).all()
-        and np.isfinite(plans.costs).all()
-        and 0 <= facts["lower"] <= facts["upper"] == start_cost(plans)
+        vectors.costs.shape == (momdp.hidden_states, count)
+        and vectors.actions.shape == (count,)
+        and vectors.offsets.shape == (momdp.modes + 1,)
+        and (vectors.offsets[0], vectors.offsets[-1]) == (0, count)
+        and (np.diff(vectors.offsets) > 0).all()
+        and np.isin(vectors.actions, range(momdp.actions)).all()
+        and np.isfinite(vectors.costs).all()
+        and 0 <= facts["lower"] <= facts["upper"]
+        and math.isclose(facts["upper"], start_cost(problem_of(model), vectors), rel_tol=1e-13)
         and facts["used_limit"] >= 0
     ):
-        raise ValueError("its plans do not fit its model and its bounds")
-    return model, facts, plans
+        raise ValueError("its vectors do not fit its model and its bounds")
+    return model, facts, tidied(vectors)

@@ -249,6 +249,9 @@ class Momdp:
     def __hash__(self) -> int:
         return hash(self._fingerprint)
 
+    def __deepcopy__(self, _: Any) -> Momdp:
+        return self
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Momdp.from_dict, (self.to_dict(),)
 

@@ -37,8 +37,7 @@ def mode_factors(problem: Problem) -> dict[str, int]:
     """The name and the size of each part of the mode, the slowest to vary first."""
     if not isinstance(problem, Model):
         return {"mode": problem.modes}
-    factors = dict(zip(("j", "access", "spare"), problem._rules.shape, strict=True))
-    return {name: size for name, size in factors.items() if name == "j" or getattr(problem, name)}
+    return problem._rules.factors
 
 
 def mode_at(problem: Problem, parts: Mapping[str, Any]) -> Ints:

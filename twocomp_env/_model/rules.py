@@ -42,6 +42,12 @@ class Rules:
         return len(self.u1_transition), len(self._access.open), self._lead_time + 1
 
     @cached_property
+    def factors(self) -> dict[str, int]:
+        """The same by name, without the options that are not used."""
+        sizes = zip(("j", "access", "spare"), self.shape, strict=True)
+        return {name: size for name, size in sizes if name == "j" or getattr(self, name)}
+
+    @cached_property
     def states(self) -> tuple[Ints, ...]:
         """Each mode's U1 state, access state and spare state."""
         return np.unravel_index(np.arange(np.prod(self.shape)), self.shape)

@@ -1,203 +1,234 @@
-"""The graph of beliefs that both bounds are computed on.
+"""The graph that both bounds are computed on. It holds only the pairs that can arise."""
 
-- A *point* is a belief. The first `n` are the corners; each later one is a mixture of older ones.
-- A *branch* is a point, a U1 state and an action that keeps U2. The other two actions restart the
-  belief at corner 0, and need no branch.
-- An *edge* is a branch and a signal. It holds the belief that follows twice: as a mixture of points
-  for the lower bound, and as a link to one outlook for the upper bound.
-- An *outlook* is a point and a row of `u1_next`: the future from that belief, before U1's next
-  state is seen. An edge uses only the outlooks of its own row.
-- A *plan* is an alpha vector. AlphaVectors `2j` and `2j + 1` replace U2 in state `j`, and plan
-  `2 * u1_states + b` follows branch `b`.
-"""
-
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from solvers._pbvi.search.records import (
+    Afterstates,
+    Branches,
+    Edges,
+    Index,
+    Nodes,
+    Points,
+    extended,
+    runs,
+)
 from solvers._solution import Problem
-from twocomp_env._base import Bools, Floats, Ints, kernel
+from twocomp_env._base import Floats, Ints, kernel
 from twocomp_env._simulation import predict
 
 MAX_BYTES = 1_200_000_000
-
-
-class Points(NamedTuple):
-    belief: Floats  # [point, i]
-    parents: Ints  # [point, n]
-    parent_weights: Floats  # [point, n]
-    depth: Ints  # [point]: generations since the corners
-    branch: Ints  # [point, action, j], or -1
-    outlook: Ints  # [point, row], or -1
-    plan: Ints  # [point, j]: the cheapest known there
-    keep_value: Floats  # [point, action, j]: the lower bound if U2 is kept
-    value: Floats  # [point, j]: the lower bound
-    action: Ints  # [point, j]: what attains it
-    visits: Floats  # [point, j]: discounted share of time, under those actions
-    keep_visits: Floats  # [point, action, j]: the same, with what is passed on to parents
-
-
-class Branches(NamedTuple):
-    point: Ints
-    state: Ints
-    action: Ints
-    row: Ints
-    cost: Floats  # of this period
-    mixture: Ints  # [branch, z, n]: points
-    weights: Floats  # [branch, z, n]: they sum to the signal's chance
-    excess: Floats  # [branch, z]: by how much the mixture overshoots the true belief
-    link: Ints  # [branch, z]: an outlook
-
-
-class Outlooks(NamedTuple):
-    point: Ints
-    row: Ints
-    costs: Floats  # [outlook, i]: the upper bound's plans, averaged over U1's next state
+# A round's working copies take about this many times the graph's own memory.
+_WORKING_ROOM = 3
 
 
 class Graph:
-    """Arrays with room to grow. `points`, `branches`, `outlooks` and `plans` view the used part."""
+    """It starts as the corners in every mode, with a branch for every action.
 
-    def __init__(self, problem: Problem, corner_values: Floats, plan_cost: float) -> None:
+    Corner `i` is node `i * modes + mode`, and afterstate `i * moves + move`.
+    """
+
+    def __init__(self, problem: Problem, corner_values: Floats) -> None:
         self.problem = problem
-        self.slowness = _slowness(problem)
-        self.u1_states = u1_states = len(problem.u1_next)
-        self.size, self.signals = size, signals = problem.signal.shape
-        # The working copies that a round makes are counted in.
-        self._point_bytes = 20 * size + 160 * u1_states
-        self._branch_bytes = signals * (20 * size + 60) + 100 * size + 100
-        most_points = max(size, MAX_BYTES // self._point_bytes)
-        most_branches = max(2 * u1_states * size, MAX_BYTES // self._branch_bytes)
-        self._most_outlooks = most_points + most_branches + u1_states * size
-
-        self._all_points = Points(
-            *_arrays(most_points, (size,), float, np.int32, float),
-            *_arrays(most_points, (), np.int32),
-            *_arrays(most_points, (2, u1_states), np.int32),
-            *_arrays(most_points, (u1_states,), np.int32, np.int32),
-            *_arrays(most_points, (2, u1_states), float),
-            *_arrays(most_points, (u1_states,), float, np.int8, float),
-            *_arrays(most_points, (2, u1_states), float),
-        )
-        self._all_branches = Branches(
-            *_arrays(most_branches, (), np.int32, np.int32, np.int32, np.int32, float),
-            *_arrays(most_branches, (signals, size), np.int32, float),
-            *_arrays(most_branches, (signals,), float, np.int32),
-        )
-        self._all_outlooks = Outlooks(
-            *_arrays(self._most_outlooks, (), np.int32, np.int32),
-            *_arrays(self._most_outlooks, (size,), float),
-        )
-        self._all_plans = np.zeros((2 * u1_states + most_branches, size))
-        self.points = _head(self._all_points, 0)
-        self.branches = _head(self._all_branches, 0)
-        self.outlooks = _head(self._all_outlooks, 0)
-        self._add_corners(corner_values, plan_cost)
-
-    def _add_corners(self, values: Floats, plan_cost: float) -> None:
-        size, u1_states = self.size, self.u1_states
-        self._extend_points(size)
-        self.points.belief[:] = np.eye(size)
-        self.points.value[:] = values.T
-        self.points.plan[:] = 2 * np.arange(u1_states) + 1
-        self.points.visits[0, 0] = 1.0
-        # Corner `i` of a row is outlook `row * size + i`.
-        self.add_outlooks(
-            np.tile(np.arange(size), u1_states), np.repeat(np.arange(u1_states), size)
-        )
-        self.add_branches(*np.nonzero(self.unexpanded()))
-        self.plans[:] = plan_cost
-
-    def unexpanded(self) -> Bools:
-        """`[point, action, j]`: where a branch is allowed and there is none."""
-        return (self.points.branch < 0) & np.isfinite(self.problem.fixed_cost[:, :2].T)
+        self.modes, _, self.size = modes, _, size = problem.cost.shape
+        self.moves = moves = len(problem.move_starts) - 1
+        self._nodes, self._afterstates = Index(modes), Index(moves)
+        self._branches = Index(len(problem.channel_move))
+        none: Any = None
+        self.nodes: Nodes = none
+        self.afterstates: Afterstates = none
+        self.branches: Branches = none
+        self.edges: Edges = none
+        self.next_nodes = np.zeros(0, np.int32)
+        self._move_sizes = np.zeros(moves, np.int64)
+        # Each corner stands as its own parent.
+        own = np.repeat(np.arange(size), size).reshape(size, size)
+        self.points = extended(none, Points(np.eye(size), own, np.eye(size), np.zeros(size, int)))
+        self._append_nodes(*np.divmod(np.arange(size * modes), modes))
+        self.nodes.value[:] = corner_values.T.ravel()
+        self.add_afterstates(*np.divmod(np.arange(size * moves), moves))
+        self.expand(*np.nonzero(np.isfinite(self.nodes.cost)))
+        self.nodes.vector_action[:] = problem.choices[self.nodes.mode, 0]
+        self.nodes.vector_branch[:] = self.nodes.branch[:, 0]
 
     def room(self) -> int:
-        """How many more points, each with a branch, fit in the memory limit."""
-        used = len(self.points.depth) * self._point_bytes
-        used += len(self.branches.point) * self._branch_bytes
-        return min(
-            (MAX_BYTES - used) // (self._point_bytes + self._branch_bytes),
-            (self._most_outlooks - len(self.outlooks.row)) // 3,
-        )
+        """About how many more branches, each with what comes with it, fit in the memory limit."""
+        parts = self.points, self.nodes, self.afterstates, self.branches, self.edges
+        used = self.next_nodes.nbytes + sum(column.nbytes for part in parts for column in part)
+        return int(len(self.branches.point) * (MAX_BYTES / (_WORKING_ROOM * used) - 1))
 
     def add_points(self, parents: Ints, weights: Floats) -> Ints:
-        """Add mixtures of existing points, with the lower bounds that concavity gives them."""
-        new = self._extend_points(len(parents))
+        """Add mixtures of existing points."""
         points, weights = self.points, weights / weights.sum(axis=1, keepdims=True)
-        points.parents[new], points.parent_weights[new] = parents, weights
-        points.depth[new] = points.depth[parents].max(axis=1) + 1
-        for array in (points.belief, points.value):
-            for slot in range(self.size):
-                array[new] += weights[:, slot, None] * array[parents[:, slot]]
-        points.plan[new] = points.plan[parents[np.arange(len(new)), weights.argmax(axis=1)]]
-        return new
+        # A parent without weight would only bring in its ancestors' nodes.
+        heaviest = np.take_along_axis(parents, weights.argmax(axis=1)[:, None], axis=1)
+        parents = np.where(weights > 0, parents, heaviest)
+        beliefs = np.zeros(weights.shape)
+        for slot in range(self.size):
+            beliefs += weights[:, slot, None] * points.belief[parents[:, slot]]
+        depth = points.depth[parents].max(axis=1, initial=0) + 1
+        self.points = extended(points, Points(beliefs, parents, weights, depth))
+        return np.arange(len(points.depth), len(self.points.depth))
 
-    def add_outlooks(self, point: Ints, row: Ints) -> None:
-        """Offer points to the edges of some rows, unless they are on offer already."""
-        point, row = np.divmod(np.unique(point * np.int64(self.u1_states) + row), self.u1_states)
-        fresh = np.flatnonzero(self.points.outlook[point, row] < 0)
-        fresh = fresh[np.argsort(row[fresh], kind="stable")]
-        first = len(self.outlooks.row)
-        self.outlooks = _head(self._all_outlooks, first + len(fresh))
-        self.outlooks.point[first:], self.outlooks.row[first:] = point[fresh], row[fresh]
-        self.points.outlook[point[fresh], row[fresh]] = first + np.arange(len(fresh))
+    def nodes_at(self, points: Ints, modes: Ints) -> Ints:
+        """These nodes. Any that is missing is added, with the bounds that its parents give it."""
+        missing = [self._nodes.absent(points, modes)]
+        while len(missing[-1][0]):
+            missing.append(
+                self._nodes.absent(self.points.parents[missing[-1][0]], missing[-1][1][:, None])
+            )
+        if len(missing) > 1:
+            first = len(self.nodes.point)
+            self._append_nodes(
+                *self._nodes.absent(*map(np.concatenate, zip(*missing, strict=True)))
+            )
+            _inherit(self.problem, self.points, self.nodes, first)
+        return self._nodes.find(points, modes)
 
-    def add_branches(self, point: Ints, action: Ints, state: Ints) -> None:
-        """Add branches whose edges go to the corners, which is valid until they are refined."""
-        problem, first = self.problem, len(self.branches.point)
-        self.branches = branches = _head(self._all_branches, first + len(point))
-        self.plans = self._all_plans[: 2 * self.u1_states + first + len(point)]
-        self.points.branch[point, action, state] = first + np.arange(len(point))
-        row = np.where(action == 1, self.u1_states - 1, state)
-        branches.point[first:], branches.state[first:] = point, state
-        branches.action[first:], branches.row[first:] = action, row
-        beliefs = self.points.belief[point]
-        branches.cost[first:] = problem.fixed_cost[state, action] + beliefs @ problem.u2_cost
-        branches.weights[first:] = self.outcomes(np.arange(first, len(branches.point)))
-        branches.mixture[first:] = np.arange(self.size)
-        branches.link[first:] = row[:, None] * self.size + branches.weights[first:].argmax(axis=2)
+    def add_afterstates(self, points: Ints, moves: Ints) -> Ints:
+        """Offer points to the edges of some moves. Return the afterstates, new or not."""
+        problem, (point, move) = self.problem, self._afterstates.absent(points, moves)
+        self._afterstates.add(point, move)
+        lengths = np.diff(problem.move_starts)[move]
+        modes = problem.move_modes[runs(problem.move_starts[move], lengths)]
+        first_node = len(self.next_nodes) + np.cumsum(lengths) - lengths
+        nodes = self.nodes_at(np.repeat(point, lengths), modes)
+        self.next_nodes = np.concatenate([self.next_nodes, nodes.astype(np.int32)])
+        counts, place = np.bincount(move, minlength=self.moves), np.empty_like(move)
+        place[np.argsort(move, kind="stable")] = runs(self._move_sizes, counts)
+        self._move_sizes += counts
+        vector = np.zeros((len(point), self.size))
+        self.afterstates = extended(
+            self.afterstates, Afterstates(point, move, place, first_node, vector)
+        )
+        return self._afterstates.find(points, moves)
 
-    def outcomes(self, chosen: Ints) -> Floats:
-        """`[branch, z, i]`: the joint chance of the next signal and the next hidden state."""
-        points, states = self.branches.point[chosen], self.branches.state[chosen]
-        return _outcomes(self.problem, self.points.belief, points, states)
+    def expand(self, nodes: Ints, choices: Ints) -> None:
+        """Give these actions branches, whose edges go to the corners until they are refined."""
+        problem, modes = self.problem, self.nodes.mode[nodes]
+        channels = problem.channel_of[modes, problem.choices[modes, choices]]
+        points = np.where(problem.channel_resets[channels], 0, self.nodes.point[nodes])
+        point, channel = self._branches.absent(points, channels)
+        self._branches.add(point, channel)
+        self.nodes.branch[nodes, choices] = self._branches.find(points, channels)
 
-    def plan_states(self) -> Ints:
-        """The U1 state of each plan."""
-        return np.concatenate([np.repeat(np.arange(self.u1_states), 2), self.branches.state])
+        first, first_edge = (
+            (len(self.branches.point), len(self.edges.link)) if self.edges else (0, 0)
+        )
+        sensor = problem.channel_sensor[channel]
+        counts = np.diff(problem.sensor_starts)[sensor]
+        self.branches = extended(
+            self.branches,
+            Branches(
+                point=point,
+                channel=channel,
+                first_edge=first_edge + np.cumsum(counts) - counts,
+                edge_count=counts,
+                vector=np.zeros((len(point), self.size)),
+                visits=np.zeros(len(point)),
+            ),
+        )
+        joint = self.outcomes(np.arange(first, first + len(point)))
+        move = np.repeat(problem.channel_move[channel], counts)
+        self.edges = extended(
+            self.edges,
+            Edges(
+                branch=np.repeat(first + np.arange(len(point)), counts),
+                signal=runs(problem.sensor_starts[sensor], counts),
+                mixture=np.arange(self.size) * self.moves + move[:, None],
+                weights=joint,
+                link=joint.argmax(axis=1) * self.moves + move,
+            ),
+        )
 
-    def _extend_points(self, count: int) -> Ints:
-        first = len(self.points.depth)
-        self.points = _head(self._all_points, first + count)
-        self.points.branch[first:] = -1
-        self.points.outlook[first:] = -1
-        return np.arange(first, first + count)
+    def outcomes(self, branches: Ints) -> Floats:
+        """For these branches' edges: the joint chance of the signal and each next hidden state."""
+        return _outcomes(self.problem, self.points.belief, self.branches, branches)
+
+    def _append_nodes(self, point: Ints, mode: Ints) -> None:
+        self._nodes.add(point, mode)
+        count, width = len(point), self.problem.choices.shape[1]
+        new = Nodes(
+            point=point,
+            mode=mode,
+            parents=self._nodes.find(self.points.parents[point], mode[:, None]),
+            cost=_costs(self.problem, self.points.belief, point, mode),
+            branch=np.full((count, width), -1),
+            future=np.zeros((count, width)),
+            value=np.zeros(count),
+            choice=np.zeros(count, int),
+            visits=np.zeros((count, width)),
+            vector_action=np.zeros(count, int),
+            vector_branch=np.zeros(count, int),
+        )
+        self.nodes = extended(self.nodes, new)
+
+
+def first_round_work(problem: Problem) -> tuple[float, float]:
+    """The bytes that the graph of corners takes, and the arithmetic of one sweep over it."""
+    size = problem.cost.shape[2]
+    branches = np.where(problem.channel_resets, 1.0, size)
+    edges = branches @ np.diff(problem.sensor_starts)[problem.channel_sensor]
+    next_nodes = size * len(problem.move_modes)
+    nodes = size * (4 * size + 28 * problem.choices.shape[1] + 50) * len(problem.choices)
+    memory = 12 * size * edges + 8 * size * branches.sum() + 4 * next_nodes + nodes
+    return _WORKING_ROOM * memory, size * (edges + size * branches.sum() + next_nodes)
+
+
+@kernel(nogil=True, fastmath={"contract", "reassoc"})
+def _costs(problem: Problem, beliefs: Floats, points: Ints, modes: Ints) -> Floats:
+    costs = np.full((len(points), problem.choices.shape[1]), np.inf)
+    for node, mode in enumerate(modes):
+        for choice, action in enumerate(problem.choices[mode]):
+            if action >= 0:
+                total = 0.0
+                for i in range(beliefs.shape[1]):
+                    total += beliefs[points[node], i] * problem.cost[mode, action, i]
+                costs[node, choice] = total
+    return costs
 
 
 @kernel(nogil=True)
-def _outcomes(problem: Problem, beliefs: Floats, points: Ints, states: Ints) -> Floats:
-    size, signals = problem.signal.shape
-    joint, predicted = np.empty((len(points), signals, size)), np.empty((1, size))
-    for index in range(len(points)):
-        predict(size, beliefs, points[index], problem.u2_transition, states[index], predicted, 0)
-        for z in range(signals):
+def _inherit(problem: Problem, points: Points, nodes: Nodes, first: int) -> None:
+    for node in range(first, len(nodes.point)):
+        weights, mode = points.weights[nodes.point[node]], nodes.mode[node]
+        heaviest = nodes.parents[node, weights.argmax()]
+        nodes.vector_action[node] = nodes.vector_action[heaviest]
+        nodes.vector_branch[node] = nodes.vector_branch[heaviest]
+        nodes.value[node] = np.inf
+        for choice, action in enumerate(problem.choices[mode]):
+            if action >= 0 and problem.channel_resets[problem.channel_of[mode, action]]:
+                nodes.branch[node, choice] = nodes.branch[mode, choice]
+            for slot, parent in enumerate(nodes.parents[node]):
+                nodes.future[node, choice] += weights[slot] * nodes.future[parent, choice]
+            value = nodes.cost[node, choice] + nodes.future[node, choice]
+            if value < nodes.value[node]:
+                nodes.value[node], nodes.choice[node] = value, choice
+
+
+@kernel(inline="always")
+def predict_branch(
+    problem: Problem, beliefs: Floats, branches: Branches, branch: int, out: Floats
+) -> None:
+    """Write the belief after a branch's transition, before its signal, to `out[0]`."""
+    transition = problem.channel_transition[branches.channel[branch]]
+    predict(
+        beliefs.shape[1], beliefs, branches.point[branch], problem.transitions, transition, out, 0
+    )
+
+
+@kernel(nogil=True, fastmath={"contract"})
+def _outcomes(problem: Problem, beliefs: Floats, branches: Branches, chosen: Ints) -> Floats:
+    size, count = beliefs.shape[1], 0
+    for branch in chosen:
+        count += branches.edge_count[branch]
+    joint, predicted, edge = np.empty((count, size)), np.empty((1, size)), 0
+    for branch in chosen:
+        predict_branch(problem, beliefs, branches, branch, predicted)
+        first = problem.sensor_starts[problem.channel_sensor[branches.channel[branch]]]
+        for z in range(first, first + branches.edge_count[branch]):
             for i in range(size):
-                joint[index, z, i] = predicted[0, i] * problem.signal[i, z]
+                joint[edge, i] = predicted[0, i] * problem.likelihoods[z, i]
+            edge += 1
     return joint
-
-
-def _slowness(problem: Problem) -> int:
-    """How many times as many sweeps as usual it takes for news to cross U2's life; 1 to 50."""
-    leaving = 1 - np.diagonal(problem.u2_transition, axis1=1, axis2=2).mean(axis=0)
-    life = min((1 / leaving[leaving > 1e-9]).sum(), 2 / (1 - problem.discount))
-    return int(np.clip(life / 25, 1, 50))
-
-
-def _arrays(length: int, shape: tuple[int, ...], *dtypes: Any) -> list[Any]:
-    # The system hands out zeroed pages only when they are first written.
-    return [np.zeros((length, *shape), dtype) for dtype in dtypes]
-
-
-def _head(arrays: Any, length: int) -> Any:
-    return type(arrays)(*(array[:length] for array in arrays))

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from solvers._pbvi.search.graph import Branches, Graph, Outlooks, Points
+from solvers._pbvi.search.graph import Graph, predict_branch
+from solvers._pbvi.search.links import Links, dot, node_cost
+from solvers._pbvi.search.records import Afterstates, Branches, Edges, Nodes, Points, runs
 from solvers._solution import Problem
 from twocomp_env._base import Floats, Ints, kernel
-from twocomp_env._simulation import predict
 
 # A branch at a point that exists makes that point worth more to all its users, which its own loss
 # does not show.
@@ -17,42 +18,68 @@ _PUSH, _PUSHED_SHARE = 0.4, 0.8
 _LEAST_LOSS = 0.1
 
 
-def grow(graph: Graph, losses: Floats, count: int, rng: np.random.Generator) -> None:
+def grow(
+    graph: Graph,
+    links: Links,
+    losses: Floats,
+    usual_gap: float,
+    count: int,
+    rng: np.random.Generator,
+) -> None:
     """Add up to `count` points or branches, where they should gain most."""
-    missing = np.where(graph.unexpanded(), _expansion_gains(graph.points, graph.plans), 0.0)
-    gains = np.concatenate([losses.ravel(), _BRANCH_PREFERENCE * missing.ravel()])
-    picked = np.flatnonzero(gains > _LEAST_LOSS * gains.sum() / losses.size)
+    problem = graph.problem
+    missing = _expansion_gains(problem, graph.points, graph.nodes, graph.branches.vector, usual_gap)
+    gains = np.concatenate([losses, _BRANCH_PREFERENCE * missing.ravel()])
+    picked = np.flatnonzero(gains > _LEAST_LOSS * gains.sum() / len(losses))
     if count < len(picked):
         picked = picked[np.argpartition(-gains[picked], count)[:count]]
-    wanted = np.unravel_index(picked[picked >= losses.size] - losses.size, missing.shape)
-    new, rows = _split_edges(graph, *np.divmod(picked[picked < losses.size], graph.signals), rng)
-    first = _first_branches(graph, new, rows)
-    point, action, state = (np.concatenate(pair) for pair in zip(wanted, first, strict=True))
-    # A point that is expanded for a state serves that state's row, and "U1 is new" for state 0.
-    for_new_u1 = point[state == 0]
-    graph.add_outlooks(
-        np.concatenate([new, point, for_new_u1]),
-        np.concatenate([rows, state, np.full(len(for_new_u1), graph.u1_states - 1)]),
+    wanted = np.unravel_index(picked[picked >= len(losses)] - len(losses), missing.shape)
+    new, moves = _split_edges(graph, links, picked[picked < len(losses)], rng)
+    likeliest = _likeliest_modes(problem)
+    # Each new point takes its best action in the likeliest next mode.
+    first = graph.nodes_at(new, likeliest[moves])
+    node = np.concatenate([wanted[0], first])
+    choice = np.concatenate([wanted[1], graph.nodes.choice[first]])
+    unexpanded = graph.nodes.branch[node, choice] < 0
+    node, choice = node[unexpanded], choice[unexpanded]
+    graph.expand(node, choice)
+    # A point that is expanded in a mode serves the moves that mostly lead there.
+    counts = np.bincount(likeliest, minlength=graph.modes)
+    mode, starts = graph.nodes.mode[node], np.cumsum(counts) - counts
+    served = np.argsort(likeliest, kind="stable")[runs(starts[mode], counts[mode])]
+    graph.add_afterstates(np.repeat(graph.nodes.point[node], counts[mode]), served)
+
+
+def mixing_losses(graph: Graph, links: Links) -> Floats:
+    """What each edge's mixture gives away, judged by the upper bound, times its visits."""
+    return _mixing_losses(
+        graph.problem, graph.points, graph.afterstates, graph.branches, graph.edges, links
     )
-    graph.add_branches(point, action, state)
+
+
+def _likeliest_modes(problem: Problem) -> Ints:
+    move = np.repeat(np.arange(len(problem.move_starts) - 1), np.diff(problem.move_starts))
+    return problem.move_modes[np.lexsort((-problem.move_chances, move))[problem.move_starts[:-1]]]
 
 
 def _split_edges(
-    graph: Graph, branch: Ints, z: Ints, rng: np.random.Generator
+    graph: Graph, links: Links, edge: Ints, rng: np.random.Generator
 ) -> tuple[Ints, Ints]:
-    """Put a point inside each edge's mixture, and have the edge use it. Return points and rows."""
-    branches, costs = graph.branches, graph.outlooks.costs
-    weights = branches.weights[branch, z]
+    """Put a point inside each edge's mixture, and have the edge use it. Return points and moves."""
+    edges, afterstates = graph.edges, graph.afterstates
+    weights = edges.weights[edge]
     mixed = weights.max(axis=1) < (1 - 1e-9) * weights.sum(axis=1)
-    branch, z, weights = branch[mixed], z[mixed], weights[mixed]
-    rows, parents, chances = branches.row[branch], branches.mixture[branch, z], weights.sum(axis=1)
-    shares = weights / chances[:, None]
+    edge, weights = edge[mixed], weights[mixed]
+    mixture = edges.mixture[edge]
+    linked = np.einsum("el,eli->ei", links.shares[edge], afterstates.vector[links.targets[edge]])
+    parents, moves = afterstates.point[mixture], afterstates.move[mixture[:, 0]]
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    centre = np.einsum("es,esi->ei", shares, graph.points.belief[parents])
     blame = np.empty_like(shares)
-    for slot, parent in enumerate(parents.T):
-        regret = costs[branches.link[branch, z]] - costs[graph.points.outlook[parent, rows]]
-        blame[:, slot] = shares[:, slot] * np.abs(
-            (regret * graph.points.belief[parent]).sum(axis=1)
-        )
+    for slot in range(graph.size):
+        regret = linked - afterstates.vector[mixture[:, slot]]
+        lost = np.einsum("ei,ei->e", regret, graph.points.belief[parents[:, slot]] - centre)
+        blame[:, slot] = shares[:, slot] * np.abs(lost)
     blame /= blame.sum(axis=1, keepdims=True) + 1e-300
     shares += _PUSH * (rng.random((len(shares), 1)) < _PUSHED_SHARE) * (blame - shares)
     shares /= shares.sum(axis=1, keepdims=True)
@@ -61,74 +88,60 @@ def _split_edges(
     # One step of the simplex method. It is forced, as the point gains nothing until it is expanded.
     steps = np.divide(weights, shares, out=np.full_like(shares, np.inf), where=shares > 1e-200)
     leaving, step = steps.argmin(axis=1), steps.min(axis=1)
-    branches.weights[branch, z] = np.maximum(weights - step[:, None] * shares, 0.0)
-    branches.weights[branch, z, leaving], branches.mixture[branch, z, leaving] = step, new
-    branches.excess[branch, z] += chances * graph.size * np.finfo(float).eps
-    return new, rows
-
-
-def _first_branches(graph: Graph, new: Ints, rows: Ints) -> tuple[Ints, Ints, Ints]:
-    """For each new point, its best action in U1's likeliest next state, if that keeps U2."""
-    problem, points = graph.problem, graph.points
-    states = problem.u1_next.argmax(axis=1)[rows]
-    inherited = points.keep_value[points.parents[new], :, states[:, None]]
-    keeping = np.einsum("ps,psa->pa", points.parent_weights[new], inherited)
-    keeping[states == graph.u1_states - 1, 0] = np.inf
-    future = problem.discount * (problem.u1_next @ points.value[0])
-    renewing = np.minimum(problem.fixed_cost[:, 2] + future, problem.fixed_cost[:, 3] + future[-1])
-    kept = keeping.min(axis=1) < points.belief[new] @ problem.u2_cost + renewing[states]
-    return new[kept], keeping.argmin(axis=1)[kept], states[kept]
+    edges.weights[edge] = np.maximum(weights - step[:, None] * shares, 0.0)
+    edges.weights[edge, leaving] = step
+    edges.mixture[edge, leaving] = graph.add_afterstates(new, moves)
+    return new, moves
 
 
 @kernel(nogil=True, fastmath={"contract", "reassoc"})
-def _expansion_gains(points: Points, plans: Floats) -> Floats:
-    """`[point, action, j]`: what mixing the parents gives away, times its visits."""
-    count, u1_states = points.value.shape
-    upper = np.zeros((count, u1_states))
-    gains = np.zeros((count, 2, u1_states))
-    for point in range(count):
-        for j in range(u1_states):
-            for i in range(plans.shape[1]):
-                upper[point, j] += plans[points.plan[point, j], i] * points.belief[point, i]
-            if points.keep_visits[point, 0, j] + points.keep_visits[point, 1, j] == 0.0:
+def _expansion_gains(
+    problem: Problem, points: Points, nodes: Nodes, vectors: Floats, usual_gap: float
+) -> Floats:
+    """`[node, choice]`: what mixing the parents gives away, times its visits."""
+    upper, gains = np.empty(len(nodes.point)), np.zeros(nodes.visits.shape)
+    for node in range(len(upper)):
+        upper[node] = node_cost(problem, points, nodes, vectors, node)
+        for choice in range(gains.shape[1]):
+            if nodes.branch[node, choice] >= 0 or nodes.visits[node, choice] == 0.0:
                 continue
             mixed = 0.0
-            for slot in range(plans.shape[1]):
-                mixed += points.parent_weights[point, slot] * upper[points.parents[point, slot], j]
-            # A gap wider than a new system's shows a loss that the upper bound cannot see.
-            unusual = upper[point, j] - points.value[point, j] - (upper[0, 0] - points.value[0, 0])
-            loss = max(upper[point, j] - mixed, unusual, 0.0)
-            for action in range(2):
-                gains[point, action, j] = loss * points.keep_visits[point, action, j]
+            for slot, parent in enumerate(nodes.parents[node]):
+                mixed += points.weights[nodes.point[node], slot] * upper[parent]
+            # A gap wider than the start's shows a loss that the upper bound cannot see.
+            unusual = upper[node] - nodes.value[node] - usual_gap
+            gains[node, choice] = (
+                max(upper[node] - mixed, unusual, 0.0) * nodes.visits[node, choice]
+            )
     return gains
 
 
 @kernel(nogil=True, fastmath={"contract", "reassoc"})
-def mixing_losses(
-    problem: Problem, points: Points, branches: Branches, outlooks: Outlooks
+def _mixing_losses(
+    problem: Problem,
+    points: Points,
+    afterstates: Afterstates,
+    branches: Branches,
+    edges: Edges,
+    links: Links,
 ) -> Floats:
-    """`[branch, z]`: what each mixture gives away, judged by the upper bound, times its visits."""
-    size, signals = problem.signal.shape
-    values = np.zeros(len(outlooks.row))
-    for outlook in range(len(values)):
-        for i in range(size):
-            values[outlook] += (
-                outlooks.costs[outlook, i] * points.belief[outlooks.point[outlook], i]
-            )
-    losses = np.zeros(branches.link.shape)
-    predicted = np.empty((1, size))
-    for branch in range(len(losses)):
-        point, j, row = branches.point[branch], branches.state[branch], branches.row[branch]
-        visits = points.keep_visits[point, branches.action[branch], j]
+    size, values = points.belief.shape[1], np.empty(len(afterstates.move))
+    for afterstate, point in enumerate(afterstates.point):
+        values[afterstate] = dot(afterstates.vector, afterstate, points.belief, point)
+    losses, predicted = np.zeros(len(edges.link)), np.empty((1, size))
+    for branch, visits in enumerate(branches.visits):
         if visits == 0.0:
             continue
-        predict(size, points.belief, point, problem.u2_transition, j, predicted, 0)
-        for z in range(signals):
-            loss = 0.0
+        predict_branch(problem, points.belief, branches, branch, predicted)
+        first = branches.first_edge[branch]
+        for edge in range(first, first + branches.edge_count[branch]):
+            loss, z = 0.0, np.uint32(edges.signal[edge])
+            for link in range(links.targets.shape[1]):
+                target, share = np.uint32(links.targets[edge, link]), links.shares[edge, link]
+                for i in range(size):
+                    joint = predicted[0, i] * problem.likelihoods[z, i]
+                    loss += share * joint * afterstates.vector[target, i]
             for i in range(size):
-                linked = outlooks.costs[branches.link[branch, z], i]
-                loss += predicted[0, i] * problem.signal[i, z] * linked
-                outlook = points.outlook[branches.mixture[branch, z, i], row]
-                loss -= branches.weights[branch, z, i] * values[outlook]
-            losses[branch, z] = visits * abs(loss)
+                loss -= edges.weights[edge, i] * values[np.uint32(edges.mixture[edge, i])]
+            losses[edge] = visits * abs(loss)
     return losses

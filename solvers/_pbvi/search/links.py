@@ -1,72 +1,125 @@
-"""The controller's choices: which outlook each edge links to, and which plan each point uses.
+"""The policy graph's choices: which afterstate each edge links to, and each node's alpha vector.
 
-Only near neighbours are candidates. That is cheap, and keeps one lucky plan from drawing in
-beliefs far from its own, which closes loops that never replace.
+Only near neighbours are candidates. That is cheap, and keeps one lucky vector from drawing in
+beliefs far from its own, which closes loops that never renew the system.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from solvers._pbvi.search.graph import Branches, Outlooks, Points
+from solvers._pbvi.search.graph import Graph, predict_branch
+from solvers._pbvi.search.records import Afterstates, Branches, Edges, Nodes, Points
 from solvers._solution import Problem
-from twocomp_env._base import Floats, kernel
-from twocomp_env._simulation import predict
+from twocomp_env._base import Floats, Ints, kernel
+
+
+class Links(NamedTuple):
+    """After each edge's signal, the policy graph goes on to these afterstates by chance."""
+
+    targets: Ints  # [edge, link]
+    shares: Floats  # [edge, link]
+
+
+def single_links(graph: Graph) -> Links:
+    """Each edge goes to its own link."""
+    return Links(graph.edges.link.reshape(-1, 1), np.ones((len(graph.edges.link), 1)))
+
+
+def mixed_links(graph: Graph) -> Links:
+    """Each edge goes to its mixture's afterstates, by their weights.
+
+    Where a period moves the belief less than the points are apart, a single link rounds the move
+    away, and the policy graph never learns that time has passed. A mixture is right on average.
+    """
+    weights = graph.edges.weights
+    chances = np.einsum("es->e", weights)[:, None]
+    shares = np.divide(
+        weights, chances, out=np.full(weights.shape, 1 / graph.size), where=chances > 0
+    )
+    return Links(graph.edges.mixture, shares)
 
 
 @kernel(nogil=True, fastmath={"contract", "reassoc"})
 def relink(
-    problem: Problem, points: Points, branches: Branches, outlooks: Outlooks, first: int
+    problem: Problem,
+    points: Points,
+    afterstates: Afterstates,
+    branches: Branches,
+    edges: Edges,
+    first_branch: int,
 ) -> None:
-    """Link each edge, from this branch on, to the cheapest outlook among its mixture's points."""
-    size, signals = problem.signal.shape
-    joint = np.empty((2, size))
-    for branch in range(first, len(branches.row)):
-        row = branches.row[branch]
-        predict(
-            size,
-            points.belief,
-            branches.point[branch],
-            problem.u2_transition,
-            branches.state[branch],
-            joint,
-            1,
-        )
-        for z in range(signals):
+    """Link each edge, from this branch on, to the cheapest afterstate among its mixture's."""
+    size = points.belief.shape[1]
+    predicted, joint = np.empty((1, size)), np.empty((1, size))
+    for branch in range(first_branch, len(branches.point)):
+        predict_branch(problem, points.belief, branches, branch, predicted)
+        first = branches.first_edge[branch]
+        for edge in range(first, first + branches.edge_count[branch]):
             for i in range(size):
-                joint[0, i] = joint[1, i] * problem.signal[i, z]
-            best = branches.link[branch, z]
-            least = _cost(outlooks.costs, best, joint, 0)
+                joint[0, i] = (
+                    predicted[0, i] * problem.likelihoods[np.uint32(edges.signal[edge]), i]
+                )
+            best = edges.link[edge]
+            least = dot(afterstates.vector, best, joint, 0)
             for slot in range(size):
-                rival = points.outlook[np.uint32(branches.mixture[branch, z, slot]), row]
-                cost = _cost(outlooks.costs, rival, joint, 0)
+                rival = edges.mixture[edge, slot]
+                cost = dot(afterstates.vector, rival, joint, 0)
                 best, least = (rival, cost) if cost < least else (best, least)
-            branches.link[branch, z] = best
+            edges.link[edge] = best
 
 
 @kernel(nogil=True, fastmath={"contract", "reassoc"})
-def choose_plans(points: Points, costs: Floats) -> None:
-    """Give each point, for each U1 state, the cheapest of its own plans and its parents'."""
-    count, u1_states = points.plan.shape
-    for point in range(count):
-        for j in range(u1_states):
-            best = points.plan[point, j]
-            least = _cost(costs, best, points.belief, point)
-            for turn in range(4 + costs.shape[1]):
-                if turn < 2:
-                    rival = 2 * j + turn
-                elif turn < 4:
-                    if points.branch[point, turn - 2, j] < 0:
-                        continue
-                    rival = 2 * u1_states + points.branch[point, turn - 2, j]
-                else:
-                    rival = points.plan[points.parents[point, turn - 4], j]
-                cost = _cost(costs, rival, points.belief, point)
-                best, least = (rival, cost) if cost < least else (best, least)
-            points.plan[point, j] = best
+def choose_vectors(
+    problem: Problem, points: Points, nodes: Nodes, vectors: Floats, follow_lower: bool
+) -> None:
+    """Give each node the cheapest of its own alpha vectors and its parents'.
+
+    With `follow_lower`, a node takes the lower bound's action wherever that has a branch.
+    """
+    width = nodes.branch.shape[1]
+    for node in range(len(nodes.point)):
+        point, mode, chosen = nodes.point[node], nodes.mode[node], nodes.choice[node]
+        if follow_lower and nodes.branch[node, chosen] >= 0:
+            nodes.vector_action[node] = problem.choices[mode, chosen]
+            nodes.vector_branch[node] = nodes.branch[node, chosen]
+            continue
+        best_action, best_branch = nodes.vector_action[node], nodes.vector_branch[node]
+        least = node_cost(problem, points, nodes, vectors, node)
+        for turn in range(width + nodes.parents.shape[1]):
+            if turn < width:
+                action, branch = problem.choices[mode, turn], nodes.branch[node, turn]
+            else:
+                parent = np.uint32(nodes.parents[node, turn - width])
+                action, branch = nodes.vector_action[parent], nodes.vector_branch[parent]
+            if branch < 0 or (branch == best_branch and action == best_action):
+                continue
+            cost = 0.0
+            for i in range(vectors.shape[1]):
+                entry = (
+                    problem.cost[np.uint32(mode), np.uint32(action), i]
+                    + vectors[np.uint32(branch), i]
+                )
+                cost += entry * points.belief[np.uint32(point), i]
+            if cost < least:
+                least, best_action, best_branch = cost, action, branch
+        nodes.vector_action[node], nodes.vector_branch[node] = best_action, best_branch
 
 
 @kernel(inline="always")
-def _cost(costs: Floats, plan: int, beliefs: Floats, row: int) -> float:
+def node_cost(problem: Problem, points: Points, nodes: Nodes, vectors: Floats, node: int) -> float:
+    """The cost of a node's alpha vector at its belief."""
+    mode, action = np.uint32(nodes.mode[node]), np.uint32(nodes.vector_action[node])
+    branch, point, total = np.uint32(nodes.vector_branch[node]), np.uint32(nodes.point[node]), 0.0
+    for i in range(vectors.shape[1]):
+        total += (problem.cost[mode, action, i] + vectors[branch, i]) * points.belief[point, i]
+    return total
+
+
+@kernel(inline="always")
+def dot(vectors: Floats, vector: int, beliefs: Floats, row: int) -> float:
+    """The cost of a vector at a belief."""
     total = 0.0
-    for i in range(costs.shape[1]):
-        total += costs[np.uint32(plan), i] * beliefs[row, i]
+    for i in range(vectors.shape[1]):
+        total += vectors[np.uint32(vector), i] * beliefs[np.uint32(row), i]
     return total

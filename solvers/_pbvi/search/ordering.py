@@ -8,9 +8,9 @@ _LEAF = 16
 _AXES = 6
 
 
-def likeness_axes(plan_costs: Floats) -> Floats:
-    """A map under which beliefs are near if they differ little where these plans differ."""
-    sample = plan_costs[:: 1 + len(plan_costs) // 2000]
+def likeness_axes(vectors: Floats) -> Floats:
+    """A map under which beliefs are near if they differ little where these alpha vectors differ."""
+    sample = vectors[:: 1 + len(vectors) // 2000]
     sample = sample - sample.mean(axis=1, keepdims=True)
     sample -= sample.mean(axis=0)
     _, spreads, axes = np.linalg.svd(sample, full_matrices=False)

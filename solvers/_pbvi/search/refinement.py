@@ -1,13 +1,15 @@
 """Solving the edges' mixtures again after the graph has grown, shared out among threads."""
 
 from concurrent.futures import Executor
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers._pbvi.clock import Deadline
 from solvers._pbvi.search.graph import Graph
-from solvers._pbvi.search.lower import outlook_values
+from solvers._pbvi.search.lower import afterstate_values
 from solvers._pbvi.search.ordering import likeness_axes, order_by_likeness
+from solvers._pbvi.search.records import runs
 from solvers._pbvi.search.simplex import Mixtures, remix
 from solvers._pbvi.search.tables import Table, tabulate
 from twocomp_env._base import Bools, Floats, Ints
@@ -16,53 +18,70 @@ from twocomp_env._base import Bools, Floats, Ints
 _TASK_SIZE = 600_000
 
 
+class _Move(NamedTuple):
+    """One move's afterstates and their points; its possible edges, with like ones together."""
+
+    afterstates: Ints
+    points: Floats
+    edges: Ints
+    beliefs: Floats
+
+
 class Refinement:
     """One round's linear programmes. They stop `reserve` seconds before the deadline."""
 
-    def __init__(self, graph: Graph, threads: Executor, deadline: Deadline, reserve: float) -> None:
+    def __init__(
+        self, graph: Graph, threads: Executor, deadline: Deadline, reserve: float, curvature: float
+    ) -> None:
         self._graph, self._threads = graph, threads
+        self._curvature = curvature
         self._late = lambda: deadline.left() < reserve
-        self._axes = likeness_axes(graph.outlooks.costs)
-        self._rows = list(threads.map(self._edges_of, range(graph.u1_states)))
+        self._axes = likeness_axes(graph.afterstates.vector)
+        branches = _grouped(graph.problem.channel_move[graph.branches.channel], graph.moves)
+        # With only the corners on offer, there is one mixture.
+        pairs = zip(_grouped(graph.afterstates.move, graph.moves), branches, strict=True)
+        tasks = [threads.submit(self._gather, *pair) for pair in pairs if len(pair[0]) > graph.size]
+        self._moves = [task.result() for task in tasks]
 
     def remix(self, selected: Bools, least_gain: float) -> None:
         """Find dearer mixtures for the selected edges."""
         graph = self._graph
-        values, length = outlook_values(graph), _TASK_SIZE // max(graph.size, 6) ** 2
+        values, length = afterstate_values(graph), _TASK_SIZE // max(graph.size, 6) ** 2
+        mixtures = Mixtures(graph.edges.mixture, graph.edges.weights)
 
-        branches = graph.branches
-        mixtures = Mixtures(
-            branches.mixture.reshape(-1, graph.size),
-            branches.weights.reshape(-1, graph.size),
-            branches.excess.ravel(),
-        )
-
-        def run(table: Table, edges: Ints, beliefs: Floats) -> None:
+        def run(move: _Move, table: Table, part: slice) -> None:
             if not self._late():
-                remix(graph.points.belief, mixtures, table, least_gain, edges, beliefs, selected)
+                names = move.afterstates, graph.afterstates.place
+                work = move.edges[part], move.beliefs[part], selected
+                remix(move.points, names, table, mixtures, *work, least_gain)
 
         tasks = []
-        for row, (edges, beliefs) in enumerate(self._rows):
-            if self._late() or not selected[edges].any():
+        for move in self._moves:
+            if self._late() or not selected[move.edges].any():
                 continue
-            points = graph.outlooks.point[graph.outlooks.row == row]
             table = tabulate(
-                points, graph.points.belief[points], values[row, points], values.shape[1]
+                move.points,
+                values[move.afterstates]
+                - self._curvature * np.einsum("pi,pi->p", move.points, move.points),
             )
-            for first in range(0, len(edges), length):
-                part = slice(first, first + length)
-                tasks.append(self._threads.submit(run, table, edges[part], beliefs[part]))
+            for first in range(0, len(move.edges), length):
+                tasks.append(self._threads.submit(run, move, table, slice(first, first + length)))
         for task in tasks:
             task.result()
 
-    def _edges_of(self, row: int) -> tuple[Ints, Floats]:
-        """A row's possible edges and the beliefs that they lead to, with like ones together."""
-        graph = self._graph
-        branches = np.flatnonzero((graph.branches.row == row) & (not self._late()))
-        joint = graph.outcomes(branches).reshape(-1, graph.size)
+    def _gather(self, afterstates: Ints, branches: Ints) -> _Move:
+        graph, branches = self._graph, branches[: 0 if self._late() else None]
+        joint = graph.outcomes(branches)
         chances = np.einsum("ei->e", joint)
         possible = np.flatnonzero(chances > 1e-100)
         beliefs = joint[possible] / chances[possible, None]
         order = order_by_likeness(beliefs, self._axes)
-        edges = (branches[:, None] * graph.signals + np.arange(graph.signals)).ravel()
-        return edges[possible[order]], beliefs[order]
+        edges = runs(graph.branches.first_edge[branches], graph.branches.edge_count[branches])
+        points = graph.points.belief[graph.afterstates.point[afterstates]]
+        return _Move(afterstates, points, edges[possible[order]], beliefs[order])
+
+
+def _grouped(keys: Ints, count: int) -> list[Ints]:
+    """For each key below `count`, the positions that hold it."""
+    order = np.argsort(keys.astype(np.min_scalar_type(count)), kind="stable")
+    return np.split(order, np.cumsum(np.bincount(keys, minlength=count))[:-1])

@@ -2,7 +2,7 @@
 
 It solves a small linear programme: maximise the weighted value of the points, subject to their
 weighted sum being the belief. The simplex method keeps a valid mixture at every step, so it may
-stop anywhere. What its arithmetic gets wrong is measured, and charged to the bound.
+stop anywhere. What its arithmetic gets wrong is measured by the lower bound, and charged to it.
 """
 
 from typing import NamedTuple
@@ -30,6 +30,7 @@ _MOST_SCANS = 2
 
 class _Simplex(NamedTuple):
     basis: Ints  # [slot]: a point
+    start: Ints  # [slot]: the points of the mixture to start from
     weights: Floats  # [slot]
     inverse: Floats  # [i, slot]: corner `i` in terms of the basis
     direction: Floats  # [slot]: the entering point in terms of the basis
@@ -37,56 +38,70 @@ class _Simplex(NamedTuple):
 
 
 class Mixtures(NamedTuple):
-    """For each belief, as many points as there are hidden states, and their weights."""
+    """For each edge, as many points as there are hidden states, and their weights."""
 
     points: Ints  # [edge, slot]
     weights: Floats  # [edge, slot]
-    excess: Floats  # [edge]: by how much the mixture overshoots the belief, summed over the states
 
 
-def dearest_mixtures(points: Floats, values: Floats, beliefs: Floats) -> Mixtures:
+class MeasuredMixtures(NamedTuple):
+    """Mixtures, and by how much each overshoots its belief, summed over the states."""
+
+    points: Ints
+    weights: Floats
+    excess: Floats
+
+
+def dearest_mixtures(points: Floats, values: Floats, beliefs: Floats) -> MeasuredMixtures:
     """Write each belief as the mixture of points with about the highest value.
 
     The first points must be the corners, in order.
     """
-    count, size = beliefs.shape
+    (count, size), points = beliefs.shape, np.array(points, order="C")
     corners = np.tile(np.arange(size, dtype=np.int32), (count, 1))
-    mixtures = Mixtures(corners, np.array(beliefs, order="C"), np.zeros(count))
-    table = tabulate(np.arange(len(points)), points, values, len(points))
+    mixtures = Mixtures(corners, np.array(beliefs, order="C"))
     order = order_by_likeness(mixtures.weights, np.eye(size))
-    least_gain = 1e-10 * float(np.abs(values).max())
-    points, selected = np.array(points, order="C"), np.ones(count, bool)
-    remix(points, mixtures, table, least_gain, order, mixtures.weights[order], selected)
-    return mixtures
+    names = np.arange(len(points)), np.arange(len(points), dtype=np.int32)
+    work = order, mixtures.weights[order], np.ones(count, bool), 1e-10 * float(np.abs(values).max())
+    for _ in range(2):
+        remix(points, names, tabulate(points, values), mixtures, *work)
+    mixed = np.einsum("es,esi->ei", mixtures.weights, points[mixtures.points])
+    return MeasuredMixtures(*mixtures, np.maximum(mixed - beliefs, 0.0).sum(axis=1))
 
 
 def remix(
     points: Floats,
-    mixtures: Mixtures,
+    names: tuple[Ints, Ints],
     table: Table,
-    least_gain: float,
+    mixtures: Mixtures,
     edges: Ints,
     successors: Floats,
     selected: Bools,
+    least_gain: float,
 ) -> None:
-    """Improve the selected mixtures. Like edges come together, each with its belief."""
+    """Improve the selected mixtures. Like edges come together, each with its belief.
+
+    `names` gives what the mixtures call each row of `points`, and the row for each such name.
+    """
     size = points.shape[1]
     padded = size + -size % WIDTH
     simplex = _Simplex(
         basis=np.zeros(size, np.int64),
+        start=np.zeros(size, np.int64),
         weights=aligned_zeros(padded),
         inverse=aligned_zeros(size, padded),
         direction=aligned_zeros(padded),
         slope=np.zeros(size),
     )
     short = shortlist_for(table)
-    _remix(simplex, points, mixtures, table, short, least_gain, edges, successors, selected)
+    _remix(simplex, points, names, mixtures, table, short, least_gain, edges, successors, selected)
 
 
 @kernel(nogil=True, _nrt=False, fastmath={"contract"}, error_model="numpy")
 def _remix(
     simplex: _Simplex,
     beliefs: Floats,
+    names: tuple[Ints, Ints],
     mixtures: Mixtures,
     table: Table,
     short: Shortlist,
@@ -101,10 +116,11 @@ def _remix(
         edge, chance = edges[index], 0.0
         for slot in range(size):
             chance += mixtures.weights[edge, slot]
-            want(short, table, mixtures.points[edge, slot])
+            simplex.start[slot] = names[1][mixtures.points[edge, slot]]
+            want(short, table, simplex.start[slot])
         if not selected[edge]:
             continue
-        _restart(simplex, beliefs, mixtures.points[edge], table, successors, index)
+        _restart(simplex, beliefs, simplex.start, table, successors, index)
         scans = _MOST_SCANS if solved % short.stride == 0 else 0
         solved += 1
         while True:
@@ -123,9 +139,8 @@ def _remix(
                 mixed += weights[slot] * beliefs[basis[slot], i]
             excess += max(mixed / total - successors[index, i], 0.0)
         if 0.5 < total < 2.0 and excess <= _LARGEST_EXCESS:
-            mixtures.excess[edge] = chance * excess
             for slot in range(size):
-                mixtures.points[edge, slot] = basis[slot]
+                mixtures.points[edge, slot] = names[0][basis[slot]]
                 mixtures.weights[edge, slot] = weights[slot] * (chance / total)
 
 

@@ -46,12 +46,13 @@ class Shortlist(NamedTuple):
     stride: int  # One search in this many should replenish it.
 
 
-def tabulate(ids: Ints, vectors: Floats, heights: Floats, id_count: int) -> Table:
-    """A table of these rows. Ids are below `id_count`."""
-    table = _empty(-(-len(ids) // LANES), vectors.shape[1], id_count)
-    block, lane = np.divmod(np.arange(len(ids)), LANES)
+def tabulate(vectors: Floats, heights: Floats) -> Table:
+    """A table of these rows, whose ids are their positions."""
+    ids = np.arange(len(heights))
+    table = _empty(-(-len(ids) // LANES), vectors.shape[1], len(ids))
+    block, lane = np.divmod(ids, LANES)
     table.blocks[block, :-1, lane], table.blocks[block, -1, lane] = vectors, heights
-    table.ids[: len(ids)], table.places[ids] = ids, np.arange(len(ids))
+    table.ids[: len(ids)] = table.places[:] = ids
     return table
 
 

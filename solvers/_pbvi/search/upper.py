@@ -1,116 +1,162 @@
-"""The upper bound: the cost of the finite controller that the graph's links define.
+"""The upper bound: the cost of the policy graph, a finite controller on the same points.
 
-A plan takes its action, follows the link of the signal that comes, and goes on with that outlook's
-plan for U1's new state. Its costs solve a linear system `α = Lα`. For any guess `α`, the vectors
-`Lα + γ max(Lα - α) / (1 - γ)` cost at least as much as their own backup, and so bound the solution.
+A node takes its action, follows a link of the signal that comes, and goes on from that afterstate's
+node for the next mode. Its costs solve a linear system `α = Lα`. Any guess, swept once and shifted
+up by MacQueen's bound, costs at least as much as its own backup, and so bounds the solution.
 """
 
 import numpy as np
 
 from solvers._pbvi.clock import Deadline
-from solvers._pbvi.search.damping import damped_sweeps
-from solvers._pbvi.search.graph import Branches, Graph, Outlooks
-from solvers._pbvi.search.links import choose_plans, relink
-from solvers._solution import AlphaVectors, Problem, backup_rounding, gather_vectors, start_cost
+from solvers._pbvi.search.graph import Graph
+from solvers._pbvi.search.links import Links, choose_vectors, mixed_links, relink, single_links
+from solvers._pbvi.search.records import Afterstates, Branches, Edges, Nodes
+from solvers._pbvi.settling import Change, settle
+from solvers._solution import AlphaVectors, Problem, gather_vectors
 from twocomp_env._base import Floats, Ints, kernel
 
-_IMPROVING_SWEEPS = 3
 
-
-def prove_upper(
-    graph: Graph, accuracy: float, most_sweeps: int, deadline: Deadline
+def improve_and_prove(
+    graph: Graph, improvements: int, accuracy: float, most_sweeps: int, deadline: Deadline
 ) -> AlphaVectors:
-    """Improve the controller, evaluate it to `accuracy`, and return plans that it really meets.
+    """Choose single links by point-based backups, and return vectors that they really meet.
 
     The graph keeps the costs from before that evaluation. Links chosen for a fixed controller's
-    exact costs can close a loop that never replaces, and then flee it into the next one.
+    exact costs can close a loop that never renews, and then flee it into the next one.
     """
-    problem = graph.problem
-    for _ in range(_IMPROVING_SWEEPS * graph.slowness):
-        _improve(graph)
-        if deadline.left() < 0:
+    guesses = graph.branches.vector
+    for _ in range(improvements):
+        choose_vectors(graph.problem, graph.points, graph.nodes, guesses, False)
+        average_vectors(graph)
+        back_up_vectors(graph, 0)
+        if deadline.passed():
             break
-    costs = graph.plans.copy()
-    discount, rounding = problem.discount, backup_rounding(problem)
-    for _ in damped_sweeps(costs, most_sweeps):
-        _average(problem.u1_next, graph.points.plan, costs, graph.outlooks)
-        low, high, largest = _sweep(problem, graph.branches, graph.outlooks, costs, 0)
-        costs += (discount * high + 2 * rounding * largest) / (1 - discount)
-        if high - low <= accuracy * (1 - discount) or deadline.left() < 0:
-            break
-    renewing = np.tile([2, 3], graph.u1_states)
-    renewing[-2] = 3
-    actions = np.concatenate([renewing, graph.branches.action])
-    plans = gather_vectors(costs, actions, graph.plan_states(), graph.u1_states)
+    costs = guesses.copy()
+    _evaluate(graph, single_links(graph), costs, accuracy, most_sweeps, deadline)
     # Only differences guide the search; the level is kept near the bound for precision's sake.
-    graph.plans[:] += start_cost(plans) - graph.plans[graph.points.plan[0, 0], 0]
-    average_plans(graph)
-    return plans
+    guesses += (costs - guesses)[graph.nodes.vector_branch[0], 0]
+    average_vectors(graph)
+    return _alpha_vectors(graph, costs)
 
 
-def value_new_plans(graph: Graph, first_branch: int) -> None:
-    """Link and back up the newest branches' plans, which have no costs yet."""
-    relink(graph.problem, graph.points, graph.branches, graph.outlooks, first_branch)
-    _sweep(graph.problem, graph.branches, graph.outlooks, graph.plans, first_branch)
+def follow_and_prove(
+    graph: Graph, accuracy: float, most_sweeps: int, deadline: Deadline
+) -> AlphaVectors:
+    """Take the lower bound's actions and mixtures as the controller, and return what it meets."""
+    costs = graph.branches.vector
+    choose_vectors(graph.problem, graph.points, graph.nodes, costs, True)
+    _evaluate(graph, mixed_links(graph), costs, accuracy, most_sweeps, deadline)
+    average_vectors(graph)
+    relink(graph.problem, graph.points, graph.afterstates, graph.branches, graph.edges, 0)
+    return _alpha_vectors(graph, costs)
 
 
-def _improve(graph: Graph) -> None:
-    """One sweep of point-based value iteration."""
-    choose_plans(graph.points, graph.plans)
-    average_plans(graph)
-    value_new_plans(graph, 0)
+def back_up_vectors(graph: Graph, first_branch: int) -> None:
+    """One point-based backup of the vectors, from this branch on."""
+    problem, branches, edges = graph.problem, graph.branches, graph.edges
+    relink(problem, graph.points, graph.afterstates, branches, edges, first_branch)
+    links = single_links(graph)
+    _sweep(problem, graph.afterstates, branches, edges, links, branches.vector, first_branch)
 
 
-def average_plans(graph: Graph) -> None:
-    """Bring the outlooks' costs up to date with the plans."""
-    _average(graph.problem.u1_next, graph.points.plan, graph.plans, graph.outlooks)
+def average_vectors(graph: Graph, costs: Floats | None = None) -> None:
+    """Bring the afterstates' vectors up to date with the branches', or with `costs`."""
+    costs = graph.branches.vector if costs is None else costs
+    _average(graph.problem, graph.nodes, graph.afterstates, graph.next_nodes, costs)
+
+
+def _evaluate(
+    graph: Graph, links: Links, costs: Floats, accuracy: float, most_sweeps: int, deadline: Deadline
+) -> None:
+    def sweep() -> Change:
+        average_vectors(graph, costs)
+        return _sweep(
+            graph.problem, graph.afterstates, graph.branches, graph.edges, links, costs, 0
+        )
+
+    def solve(residual: float) -> bool:
+        from solvers._pbvi.search.equations import solve_vectors
+
+        return solve_vectors(graph, links, costs, residual, deadline)
+
+    settled = settle(
+        graph.problem,
+        costs,
+        sweep,
+        solve,
+        accuracy=accuracy,
+        deadline=deadline,
+        most_sweeps=most_sweeps,
+        linear=True,
+    )
+    costs += settled.above
+
+
+def _alpha_vectors(graph: Graph, costs: Floats) -> AlphaVectors:
+    """Those that some node uses, which are all that any of them leads to."""
+    nodes, (modes, actions, _) = graph.nodes, graph.problem.cost.shape
+    shape = (modes, actions, len(costs))
+    keys = np.sort(
+        np.ravel_multi_index((nodes.mode, nodes.vector_action, nodes.vector_branch), shape)
+    )
+    mode, action, branch = np.unravel_index(keys[np.diff(keys, prepend=-1) > 0], shape)
+    vectors = (graph.problem.cost[mode, action] + costs[branch]) * (1 + 2 * np.finfo(float).eps)
+    return gather_vectors(vectors, action, mode, modes)
 
 
 @kernel(nogil=True, fastmath={"contract"})
-def _average(u1_next: Floats, plan: Ints, costs: Floats, outlooks: Outlooks) -> None:
-    for outlook in range(len(outlooks.row)):
-        for i in range(costs.shape[1]):
-            outlooks.costs[outlook, i] = 0.0
-        for k in range(len(u1_next)):
-            chance = u1_next[outlooks.row[outlook], k]
-            if chance > 0.0:
-                chosen = np.uint32(plan[outlooks.point[outlook], k])
-                for i in range(costs.shape[1]):
-                    outlooks.costs[outlook, i] += chance * costs[chosen, i]
+def _average(
+    problem: Problem, nodes: Nodes, afterstates: Afterstates, next_nodes: Ints, costs: Floats
+) -> None:
+    size, averaged = costs.shape[1], afterstates.vector
+    for afterstate in range(len(averaged)):
+        for i in range(size):
+            averaged[afterstate, i] = 0.0
+        move, at = np.uint32(afterstates.move[afterstate]), afterstates.first_node[afterstate]
+        first = problem.move_starts[move]
+        for k in range(problem.move_starts[move + 1] - first):
+            node, entry = np.uint32(next_nodes[np.uint64(at + k)]), np.uint64(first + k)
+            mode, chance = np.uint64(problem.move_modes[entry]), problem.move_chances[entry]
+            action, branch = (
+                np.uint32(nodes.vector_action[node]),
+                np.uint32(nodes.vector_branch[node]),
+            )
+            for i in range(size):
+                averaged[afterstate, i] += chance * (
+                    problem.cost[mode, action, i] + costs[branch, i]
+                )
 
 
 @kernel(nogil=True, fastmath={"contract", "reassoc"})
 def _sweep(
-    problem: Problem, branches: Branches, outlooks: Outlooks, costs: Floats, first_branch: int
-) -> tuple[float, float, float]:
-    """Apply `L`. Return the least and the greatest change, and the largest value met."""
-    u1_states, (size, signals) = len(problem.u1_next), problem.signal.shape
-    likelihood = problem.signal.T.copy()
-    future = np.empty(size)
+    problem: Problem,
+    afterstates: Afterstates,
+    branches: Branches,
+    edges: Edges,
+    links: Links,
+    costs: Floats,
+    first_branch: int,
+) -> Change:
+    """Apply `L`."""
+    size, future = costs.shape[1], np.empty(costs.shape[1])
     low, high, largest = np.inf, -np.inf, 0.0
-    for plan in range(len(costs)):
-        branch = plan - 2 * u1_states
-        if branch < 0:
-            j = plan // 2
-            action = 3 if plan % 2 or j == u1_states - 1 else 2
-            future[:] = outlooks.costs[(u1_states - 1 if action == 3 else j) * size, 0]
-        elif branch < first_branch:
-            continue
-        else:
-            j, action = branches.state[branch], branches.action[branch]
-            for i in range(size):
-                future[i] = 0.0
-            for z in range(signals):
-                link = np.uint32(branches.link[branch, z])
+    for branch in range(np.uint64(first_branch), np.uint64(len(costs))):
+        for i in range(size):
+            future[i] = 0.0
+        first = branches.first_edge[branch]
+        for edge in range(np.uint32(first), np.uint32(first + branches.edge_count[branch])):
+            z = np.uint32(edges.signal[edge])
+            for link in range(links.targets.shape[1]):
+                target, share = np.uint32(links.targets[edge, link]), links.shares[edge, link]
                 for i in range(size):
-                    future[i] += likelihood[z, i] * outlooks.costs[link, i]
+                    future[i] += share * problem.likelihoods[z, i] * afterstates.vector[target, i]
+        transition = np.uint64(problem.channel_transition[np.uint32(branches.channel[branch])])
         for i in range(size):
             total = 0.0
             for after in range(size):
-                total += problem.u2_transition[j, i, after] * future[after]
-            cost = problem.fixed_cost[j, action] + problem.u2_cost[i] + problem.discount * total
-            before = costs[plan, i]
+                total += problem.transitions[transition, i, after] * future[after]
+            cost, before = problem.discount * total, costs[branch, i]
             low, high = min(low, cost - before), max(high, cost - before)
             largest = max(largest, abs(cost), abs(before))
-            costs[plan, i] = cost
+            costs[branch, i] = cost
     return low, high, largest

@@ -98,7 +98,7 @@ def test_format_1_opens():
 @pytest.mark.parametrize(
     ("header", "arrays", "message"),
     [
-        ({"format": 2}, {}, "later release"),
+        ({"format": 3}, {}, "later release"),
         ({"upper": 1.0}, {}, "do not fit"),
         ({}, {"offsets": np.array([0, 5, 10**6, 14])}, "do not fit"),
         ({}, {"actions": np.array([print], object)}, "pickle"),
