@@ -140,22 +140,19 @@ def _looks_in_service(fit: Fit, starts: Ints, stops: Ints) -> Iterator[str]:
     if log.in_service:
         return
     entered = dataclasses.replace(log.conventions, entry="in-service")
-    steps = Steps(
-        dataclasses.replace(log, conventions=entered), fit.u1_transition, np.eye(log.u1_states)[0]
-    )
-    histories = Histories(steps, starts, stops)
-    new = np.eye(fit.hidden_states)[[0] * log.u1_states]
-    as_new = histories.expect(fit.u2_transition, fit.signal, new)
-    worn = 0.9 * new + 0.1 / fit.hidden_states
-    climb = _refitted(histories, (*hidden_of(fit.matrices), worn))
+    new_u1, new = np.eye(log.u1_states)[0], np.eye(fit.hidden_states)[[0] * log.u1_states]
+    steps = Steps(dataclasses.replace(log, conventions=entered), fit.u1_transition, new_u1)
+    histories, matrices = Histories(steps, starts, stops), (fit.u2_transition, fit.signal)
+    trials = [new + share * (1 / fit.hidden_states - new) for share in (0, 0.04, 0.2)]
+    as_new, *worn = (histories.log_likelihood(*matrices, entry) for entry in trials)
+    if max(worn) < as_new + 0.3:
+        return  # Most logs are spared the climb.
+    # The peak of part of a log is not quite that of the whole.
+    unworn, climb = (_refitted(histories, (*matrices, entry)) for entry in (new, trials[-1]))
     entries = climb.best.expected.counts[2]
     share = entries[:, 1:].sum() / max(entries.sum(), 1e-9)
     parameters = int((entries.sum(axis=1) > 0.5).sum()) * (fit.hidden_states - 1)
-    if len(starts) < np.count_nonzero(steps.rows["fresh"]):
-        as_new = _refitted(
-            histories, (*hidden_of(fit.matrices), new)
-        ).best.expected  # Its peak is elsewhere.
-    if share > _WORN_SHARE and _unlikely(climb.trace[-1] - as_new.log_likelihood, parameters):
+    if share > _WORN_SHARE and _unlikely(climb.trace[-1] - unworn.trace[-1], parameters):
         yield (
             f"the units do not look new at their first row: about {share:.0%} of them seem to have "
             "a worn U2 already. Taken as new, they make wear look faster than it is. If they were "

@@ -71,7 +71,7 @@ class Histories:
             # The joint chain's blocks hold U1's own chances too, which no sensor changes.
             self._of_u1 = 0.0
             self._of_u1 = self._pass(table, np.ones_like(emission), ())
-        states = (0,) * table.shape[1]
+        states = (0.0,) * table.shape[1]
         beliefs, weights = np.empty((2, self._rows, len(states)))
         work = (table, emission, beliefs, np.empty(self._rows))
         total = -self._of_u1

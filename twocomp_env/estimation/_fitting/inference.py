@@ -176,7 +176,7 @@ def _forward(model: Model, log: Log, *, breakdowns_happen: bool) -> Iterator[tup
         rows = steps.rows[part]
         slots = model.u1_states if rows["blank"].any() else None
         beliefs = np.zeros(((len(rows) + 1) * (slots or 1), model.u2_states))
-        states = (0,) * model.u2_states
+        states = (0.0,) * model.u2_states
         arguments = (states, slots, 1, rows, table, emission, beliefs, np.empty(len(rows)))
         kernels.forward(*arguments)
         yield part, arguments

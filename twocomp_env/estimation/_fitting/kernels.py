@@ -12,6 +12,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
 
 from twocomp_env._base import Floats, Ints, kernel
 
@@ -23,7 +24,7 @@ _MAX_WEIGHT = 1e280
 
 @_kernel
 def forward(
-    states: tuple[int, ...],
+    states: tuple[float, ...],
     u1_states: int | None,
     lanes: int,
     steps: Any,
@@ -37,34 +38,32 @@ def forward(
     An impossible signal has chance 0, and leaves the belief as predicted.
     """
     # Unsigned numbers spare every array access a test for a negative index.
-    size, one = len(states), np.uint64(1)
-    slots = one if u1_states is None else np.uint64(u1_states)
+    size, slots = len(states), np.uint64(1 if u1_states is None else u1_states)
+    beliefs[: lanes * int(slots)] = 0.0
     total, product = 0.0, 1.0
     for number in range(np.uint64(len(steps))):
-        step = steps[number]
+        first, reading, fresh, sources, targets = _unpacked(steps, number, lanes, slots)
         before, now = number * slots, (number + np.uint64(lanes)) * slots
-        targets = slots if step.blank else one
-        sources = slots if not step.fresh and steps[number - np.uint64(lanes)].blank else one
         chance = 0.0
         for b in range(targets):
             for after in range(size):
-                if step.fresh:
-                    predicted = transition[step.move + b, 0, after]
-                else:
-                    predicted = 0.0
-                    for a in range(sources):
-                        move = step.move + a * slots + b
-                        for i in range(size):
-                            predicted += beliefs[before + a, i] * transition[move, i, after]
+                predicted = 0.0
+                for a in range(sources):
+                    move = first + a * slots + b
+                    for i in range(size):
+                        predicted += beliefs[before + a, i] * transition[move, i, after]
+                predicted = transition[first + b, 0, after] if fresh else predicted
                 beliefs[now + b, after] = predicted
-                chance += predicted * emission[step.reading, after]
-        chances[number] = chance
-        if chance > 0.0:
+                chance += predicted * emission[reading, after]
+        chances[number] = scale = chance
+        if chance == 0.0:
+            reading = np.uint64(len(emission) - 1)
             for b in range(targets):
                 for i in range(size):
-                    beliefs[now + b, i] = beliefs[now + b, i] * emission[step.reading, i] / chance
-        else:
-            beliefs[now : now + targets] /= beliefs[now : now + targets].sum()
+                    scale += beliefs[now + b, i]
+        for b in range(targets):
+            for i in range(size):
+                beliefs[now + b, i] = beliefs[now + b, i] * emission[reading, i] / scale
         product *= chance
         if product < 1e-30:
             total += math.log(product)
@@ -74,7 +73,7 @@ def forward(
 
 @_kernel
 def backward(
-    states: tuple[int, ...],
+    states: tuple[float, ...],
     u1_states: int | None,
     lanes: int,
     steps: Any,
@@ -91,36 +90,46 @@ def backward(
     `slopes` gains the log-likelihood's derivative by each entry of `transition`, and
     `readings[z, i]` the posterior of state `i` wherever `z` was read.
     """
-    size, one = len(states), np.uint64(1)
-    slots = one if u1_states is None else np.uint64(u1_states)
+    size, slots = len(states), np.uint64(1 if u1_states is None else u1_states)
     weights[len(steps) * int(slots) : (len(steps) + lanes) * int(slots)] = 1.0
-    ahead = np.empty(size)
+    ahead = states  # Unlike an array, a tuple stays in registers.
     for signed in range(len(steps) - 1, -1, -1):
         number = np.uint64(signed)
-        step = steps[number]
+        first, reading, fresh, sources, targets = _unpacked(steps, number, lanes, slots)
         before, now = number * slots, (number + np.uint64(lanes)) * slots
-        targets = slots if step.blank else one
-        sources = slots if not step.fresh and steps[number - np.uint64(lanes)].blank else one
         scale = 1.0 / chances[number]
         for b in range(targets):
             for i in range(size):
                 weight = weights[now + b, i]
-                ahead[i] = min(weight * emission[step.reading, i] * scale, _MAX_WEIGHT)
-                readings[step.reading, i] += beliefs[now + b, i] * weight
-            if step.fresh:
+                ahead = tuple_setitem(
+                    ahead, i, min(weight * emission[reading, i] * scale, _MAX_WEIGHT)
+                )
+                readings[reading, i] += beliefs[now + b, i] * weight
+            if fresh:
                 for i in range(size):
-                    slopes[step.move + b, 0, i] += ahead[i]
+                    slopes[first + b, 0, i] += ahead[i]
                     for a in range(slots):
                         weights[before + a, i] = 1.0
                 continue
             for a in range(sources):
-                move = step.move + a * slots + b
+                move = first + a * slots + b
                 for i in range(size):
                     belief, total = beliefs[before + a, i], weights[before + a, i] if b else 0.0
                     for after in range(size):
                         total += transition[move, i, after] * ahead[after]
                         slopes[move, i, after] += belief * ahead[after]
                     weights[before + a, i] = total
+
+
+@kernel(inline="always")
+def _unpacked(steps: Any, number: Any, lanes: int, slots: Any) -> tuple[Any, ...]:
+    """A step's first move, its reading, whether it is fresh, and its slots before and after."""
+    step, one = steps[number], np.uint64(1)
+    sources = one
+    if slots > one and not step.fresh and steps[number - np.uint64(lanes)].blank:
+        sources = slots
+    targets = slots if step.blank else one
+    return np.uint64(step.move), np.uint64(step.reading), step.fresh, sources, targets
 
 
 @_kernel
