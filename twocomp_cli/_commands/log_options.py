@@ -67,12 +67,12 @@ def read_with_progress(paths: list[str], *, columns: list[str] | None, **setting
     from twocomp_env.estimation import read_log
 
     settings["actions"] = settings.get("actions") or None
-    names = {}
+    names: dict[str, list[str]] = {}
     # A comma starts the next pair only before "name=", so a header may hold commas.
     for pair in (part for text in columns or () for part in re.split(r",(?=\s*\w+\s*=)", text)):
         ours, _, theirs = pair.partition("=")
         if not theirs.strip():
             raise ValueError(f"--columns has {pair!r}, expected pairs such as unit=Machine")
-        names[ours] = theirs
+        names.setdefault(ours.strip(), []).append(theirs)
     with progress("reading") as update:
         return read_log(paths, columns=names, progress=update, **settings)

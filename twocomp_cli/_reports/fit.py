@@ -11,6 +11,7 @@ import numpy as np
 
 from twocomp_cli._reports.output import print_table, say
 from twocomp_cli._reports.uncertainty import cost_fields, cost_paragraph
+from twocomp_env._model import REPLACE_U2
 from twocomp_env.estimation import Fit, Uncertainty
 from twocomp_env.estimation._fitting import arrays_of, row_name
 from twocomp_env.estimation._logs import counted, listed, signal_names, unfilled_costs
@@ -159,6 +160,8 @@ def _remarks(fit: Fit) -> Iterator[str]:
     if fit.log.conventions.signal_edges and working > 1:
         levels = fit.signal[:working] @ np.arange(len(names))
         yield f"The measurement {'rises' if levels[-1] > levels[0] else 'falls'} with wear."
+    if fit.log.in_service and not (fit.log.action & REPLACE_U2).any():
+        yield "The log never shows U2 replaced. That a new one is in state 0 is an assumption."
     if rare := [names[signal] for signal in fit.unseen_signals if signal != fit.log.breakdown]:
         yield (
             f"The log never shows the signal {listed(rare)}. The model takes it to be rare, and "
@@ -178,7 +181,7 @@ def _remarks(fit: Fit) -> Iterator[str]:
     if len(fit.bic) > 2:
         scores = ", ".join(f"{size}: {value:.1f}" for size, value in fit.bic.items())
         yield f"BIC by number of hidden states (the lowest is best): {scores}."
-    elif fit.bic.get(1, math.inf) < fit.bic[fit.hidden_states]:
+    elif fit.bic[1] < fit.bic[fit.hidden_states]:
         yield (
             f"By the BIC, one hidden state explains the signals better than {fit.hidden_states}: "
             "this log says little about U2's wear."

@@ -263,6 +263,9 @@ class Model:
     def __hash__(self) -> int:
         return hash(fingerprint(self))
 
+    def __deepcopy__(self, memo: object) -> Model:
+        return self
+
     def __reduce__(self) -> tuple[Any, ...]:
         return model_from_dict, (self.to_dict(),)
 

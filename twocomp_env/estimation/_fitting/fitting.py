@@ -243,7 +243,7 @@ def _bic(seen: Ints, log_likelihood: float, counts: Matrices, shape: Shape) -> d
     parameters += shape.working * max(per_state - (size - shape.working), 0)
     if counts.entry_belief is not None:
         parameters += np.count_nonzero(counts.entry_belief.sum(axis=1)) * (size - 1)
-    own = {size: float(parameters * penalty - 2 * log_likelihood)}
-    if shape.working < size:
-        return own  # One state cannot be both working and broken.
-    return {1: float(per_state * penalty - 2 * seen @ np.log(seen / seen.sum()))} | own
+    return {
+        1: float(per_state * penalty - 2 * seen @ np.log(seen / seen.sum())),
+        size: float(parameters * penalty - 2 * log_likelihood),
+    }

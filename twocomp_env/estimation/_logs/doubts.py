@@ -58,7 +58,11 @@ def warn_of_histories(log: Log, table: Table, source: Ints) -> None:
         about(
             ~first & (log.u1 == 0) & (before > 0) & (not log.action.any()),
             "has a new U1 again{}, but no column named 'action' records any replacement. "
-            + (unused or f"If another column holds the actions, name it with {option('columns')}"),
+            + (
+                f"Also, {unused}"
+                if unused
+                else f"If another column does, name it with {option('columns')}"
+            ),
         )
         or unused,
     ]

@@ -65,7 +65,7 @@ class ColumnNames:
     """What each column may be called: what the user says, else what a model recalls or is usual.
 
     Args:
-        given: The user's names, each of which is needed too.
+        given: The user's names, or lists of them where files differ. Each column is needed too.
         remembered: A model's names for all five.
         needed: The columns without which a row is no header.
         excused: Columns that are not needed even if the user names them.
@@ -75,7 +75,7 @@ class ColumnNames:
 
     def __init__(
         self,
-        given: Mapping[str, str] | None,
+        given: Mapping[str, str | Sequence[str]] | None,
         remembered: Sequence[str] | None,
         needed: Sequence[str],
         *,
@@ -84,19 +84,24 @@ class ColumnNames:
     ) -> None:
         if not isinstance(given, Mapping | None):
             raise ValueError(f"columns is {reprlib.repr(given)}, expected {{'unit': 'Machine'}}")
-        self._given = {letters(str(name)): cell_text(text) for name, text in (given or {}).items()}
+        self._given = {
+            letters(str(name)): [
+                *map(cell_text, texts if isinstance(texts, list | tuple) else [texts])
+            ]
+            for name, texts in (given or {}).items()
+        }
         for name in self._given.keys() - set(COLUMNS):
             raise ValueError(
                 f"columns has {quoted(name)}, expected {listed(COLUMNS)}: ours comes first, "
                 "as in --columns unit=Machine"
             )
-        taken = set(map(letters, self._given.values()))
-        if len(taken) < len(self._given):
-            raise ValueError(f"columns gives one name to two columns: {self._given}")
+        taken = [key for texts in self._given.values() for key in set(map(letters, texts))]
+        if len(set(taken)) < len(taken):
+            raise ValueError(f"columns gives one name to two columns: {given}")
         self._names = {}
         for name, recalled in zip(COLUMNS, remembered or COLUMNS, strict=True):
             usual = map(letters, (recalled, name, *_ALSO_CALLED.get(name, ())))
-            own = [letters(self._given[name])] if name in self._given else []
+            own = [*map(letters, self._given.get(name, ()))]
             if only or not own:
                 own += [each for each in usual if each not in taken]
             if name in (only or COLUMNS):
@@ -131,7 +136,8 @@ class ColumnNames:
                 if found and found not in positions.values():
                     positions[name] = found
                     break
-        missing = [self._given.get(name, name) for name in self._needed if name not in positions]
+        absent = [name for name in self._needed if name not in positions]
+        missing = [text for name in absent for text in self._given.get(name) or [name]]
         return Header(number, cells, positions, missing)
 
 

@@ -190,6 +190,6 @@ def _groups(table: Table, rows: Rows) -> dict[str, tuple[str, ...]]:
         filled = np.array(list(map(bool, column.texts)))[codes]
         of_unit = np.full(rows.unit[-1] + 1, -1)
         of_unit[rows.unit[filled]] = codes[filled]
-        if filled.any() and (codes == of_unit[rows.unit])[filled].mean() > 0.98:
+        if len(set(of_unit) - {-1}) > 1 and (codes == of_unit[rows.unit])[filled].mean() > 0.98:
             groups[header] = tuple(np.array([*column.texts, ""], dtype=object)[of_unit])
     return groups

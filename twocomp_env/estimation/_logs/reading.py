@@ -39,7 +39,7 @@ def read_log(
     failure_signal: str | int | None = None,
     ends_in_failure: bool = False,
     bins: int | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     u1_labels: Labels = None,
     signal_labels: Labels = None,
     action_labels: Labels = None,
@@ -60,7 +60,8 @@ def read_log(
         failure_signal: The signal that means that U2 has broken down.
         ends_in_failure: Whether each unit's last row is such a breakdown.
         bins: The signal is a measurement or a count: cut it into about this many classes.
-        columns: Other names for the columns, such as `{"unit": "Machine"}`.
+        columns: Other names for the columns, such as `{"unit": "Machine"}`. Where
+            files differ, a list of names.
         u1_labels: What the log calls U1's states, from new to failed.
         signal_labels: What it calls the signals, in order.
         action_labels: What it calls doing nothing, and replacing U1, U2 and both.
