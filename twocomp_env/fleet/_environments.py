@@ -53,13 +53,14 @@ class _FleetSettings(Settings):
         return FleetEpisode(self._fleet, show_state=self._shows_state)
 
     def _rewards(self, actions: Any) -> Floats:
-        rewards = self._simulator.step(actions, realized=self._charge_state, sign=-1.0)
-        return np.add.reduce(rewards, axis=1) if self._shared else rewards.copy()
+        return self._simulator.step(
+            actions, realized=self._charge_state, sign=-1.0, total=self._shared
+        )
 
     def _observe(self) -> tuple[Floats, dict[str, Any]]:
         observations, info = super()._observe()
-        info["served"] = self._simulator.served.copy()
-        info["machine_rewards"] = self._simulator.costs.copy()
+        info["served"] = self._simulator.served
+        info["machine_rewards"] = self._simulator.costs
         return observations, info
 
 
@@ -117,7 +118,7 @@ class TwoCompFleetEnv(_FleetSettings, gymnasium.Env):
         self.observation_space, self.action_space = self._configure_fleet(
             model, machines, crews, reward_scope, observation, reward, reveal_state, render_mode
         )
-        self._simulator = FleetSimulator(self.fleet, 1, seed=0)
+        self._simulator = FleetSimulator(self.fleet, None, seed=0)
         self._episodes = [self._new_episode()] if render_mode else []
 
     def reset(
@@ -130,37 +131,27 @@ class TwoCompFleetEnv(_FleetSettings, gymnasium.Env):
         self._simulator.restart(mode=mode, belief=belief)
         for episode in self._episodes:
             episode.start(self._simulator, 0)
-        return self._look()
+        return self._observe()
 
     def step(self, action: Any) -> tuple[Floats, Any, bool, bool, dict[str, Any]]:
         """Take an action for each machine, and let a period pass. If one is bad, none moves."""
         if self._seeded_by is not self._np_random or self._seeded_by is None:
             self._before_step()
-        actions = np.asarray(action)
-        if actions.shape != self.action_space.shape:
-            raise ValueError(
-                f"action has shape {actions.shape}, "
-                f"expected {self.action_space.shape}: one for each machine"
-            )
-        rewards = self._rewards(actions[np.newaxis])
-        reward = rewards.item() if self._shared else rewards[0]
+        rewards = self._rewards(action)
+        reward = rewards.item() if self._shared else rewards
         for episode in self._episodes:
-            episode.record(self._simulator, 0, actions, -reward)
-        observation, info = self._look()
+            episode.record(self._simulator, 0, action, -reward)
+        observation, info = self._observe()
         return observation, reward, False, False, info
 
     def action_masks(self) -> Bools:
         """A row for each machine: which actions it could take if it were sure of a crew."""
-        return self._simulator.action_masks()[0]
+        return self._simulator.action_masks()
 
     def render(self) -> Any:
         """A line of text for "ansi", a picture for "rgb_array", and otherwise None."""
         frames = self._frames()
         return frames and frames[0]
-
-    def _look(self) -> tuple[Floats, dict[str, Any]]:
-        observations, info = self._observe()
-        return observations[0], {key: values[0] for key, values in info.items()}
 
 
 class TwoCompFleetVectorEnv(_FleetSettings, NativeBatch):

@@ -45,7 +45,8 @@ class FleetEpisode:
             systems.hidden[own] if self.show_state else systems.belief[own] @ range(model.u2_states)
         )
         u1 = rules_of(model).states[0][systems.mode[own]]
-        self._machines = Machines(u1, u2.copy(), simulator.asked[unit], simulator.served[unit])
+        asked, served = (each.ravel()[own] for each in (simulator.asked, simulator.served))
+        self._machines = Machines(u1, u2.copy(), asked, served)
 
     def render(self, mode: str | None) -> Any:
         """The text for "ansi", or the picture for "rgb_array"."""

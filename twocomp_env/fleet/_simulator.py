@@ -1,52 +1,69 @@
 """Many fleets advanced together: the one simulator, after a draw for the crews."""
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from twocomp_env._base import Bools, Floats, Ints, indices, whole_number
 from twocomp_env._simulation import Simulator, most_systems
-from twocomp_env._simulation.compiling import entry_point
-from twocomp_env._simulation.random import Seed, uniform
+from twocomp_env._simulation.random import Seed
+from twocomp_env.fleet._crews import adder, server
 from twocomp_env.fleet._fleet import Fleet
 
-# A machine's lot comes from its stream with these bits flipped, so it takes none of the machine's
-# own random numbers, and is unrelated to them. They are the first bits of the square root of 2.
-_LOTTERY = 0x6A09E667F3BCC908
 _INT64 = np.dtype(np.int64)
 
 
 class FleetSimulator:
     """`count` fleets, all new. Its methods are `Simulator`'s, with arrays `[fleet, machine, ...]`.
 
+    With a `count` of None there is one fleet, and the arrays have no axis for it.
+
     Attributes:
         machines: One simulator of every machine, fleet after fleet.
-        asked: Which machines wanted a crew in the latest period.
-        served: Which got one.
-        costs: What `step` returned then.
     """
 
-    def __init__(self, fleet: Fleet, count: int, *, seed: Seed) -> None:
-        self.fleet, self.count = fleet, check_fleets("the number of fleets", count, fleet)
+    def __init__(self, fleet: Fleet, count: int | None, *, seed: Seed) -> None:
+        self.fleet = fleet
+        self.count = check_fleets("the number of fleets", 1 if count is None else count, fleet)
+        self._shape = (fleet.machines,) if count is None else (self.count, fleet.machines)
         self.machines = Simulator(fleet.model, self.count * fleet.machines, seed=seed)
-        self._shape = self.count, fleet.machines
         acts_as = fleet.momdp.acts_as
         unserved = np.take_along_axis(acts_as, fleet.without_crew[acts_as], axis=1)
-        self._rules = np.stack([acts_as, unserved], axis=-1)
-        self.costs = np.zeros(self._shape)
-        self.asked, self.served = np.zeros((2, *self._shape), bool)
+        self._outcomes = np.stack([unserved, acts_as], axis=-1)
+        self._queue = np.zeros(fleet.machines, _INT64)
+        self._taken, self._asked, self._served, self._costs = (
+            np.zeros(self.machines.count, kind) for kind in (_INT64, bool, bool, float)
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Unpickled arrays can be read-only, or shared with the original.
+        for name, value in state.items():
+            setattr(self, name, value.copy() if isinstance(value, np.ndarray) else value)
+
+    @property
+    def asked(self) -> Bools:
+        """Which machines wanted a crew in the latest period, as a fresh array."""
+        return self._shaped(self._asked.copy())
+
+    @property
+    def served(self) -> Bools:
+        """Which got one."""
+        return self._shaped(self._served.copy())
+
+    @property
+    def costs(self) -> Floats:
+        """Each machine's cost then, with the sign that was asked for."""
+        return self._shaped(self._costs.copy())
 
     @property
     def streams(self) -> Ints:
         """The whole state of the random numbers, live."""
-        return self.machines.streams.reshape(self._shape)
+        return self._shaped(self.machines.streams)
 
     @property
     def hidden(self) -> Ints:
         """Each machine's hidden state, live."""
-        return self.machines.hidden.reshape(self._shape)
+        return self._shaped(self.machines.hidden)
 
     def reseed(self, seed: Seed) -> None:
         """Give every machine new random numbers."""
@@ -60,54 +77,68 @@ class FleetSimulator:
         self, fleets: Bools | None = None, *, mode: Ints | int = 0, belief: Floats | None = None
     ) -> None:
         """Make all or some fleets new, or give each of their machines a valid mode and belief."""
-        chosen = np.ones(self.count, bool) if fleets is None else fleets
+        chosen = np.repeat(
+            np.ones(self.count, bool) if fleets is None else fleets, len(self._queue)
+        )
         self.machines.restart(
-            np.repeat(chosen, self.fleet.machines),
+            chosen,
             mode=np.ravel(mode) if np.ndim(mode) else mode,
             belief=None if belief is None else belief.reshape(-1, belief.shape[-1]),
         )
-        self.asked, self.served, self.costs = (
-            np.where(chosen[:, np.newaxis], each.dtype.type(0), each)
-            for each in (self.asked, self.served, self.costs)
-        )
+        self._asked[chosen] = self._served[chosen] = self._costs[chosen] = 0
 
     def serve(self, actions: Any) -> Ints:
         """Share out the crews, and return the actions that really take place. No machine moves."""
-        array, shape = np.asarray(actions), self._shape
-        if array.shape != shape:
-            raise ValueError(f"actions have shape {array.shape}, expected {shape}")
-        found = np.empty(shape, _INT64), np.empty(shape, bool), np.empty(shape, bool)
-        if array.dtype.kind not in "iu" or not _server()(
-            self._rules,
-            self.fleet.crews,
-            self.machines.mode,
-            self.machines.streams,
-            np.ascontiguousarray(array, _INT64),
-            *found,
-        ):
-            # This names the first bad action.
-            indices("actions", array, below=self._rules.shape[1])
-        taken, self.asked, self.served = found
-        return taken
+        self._serve(actions)
+        return self._shaped(self._taken.copy())
 
-    def step(self, actions: Any, *, realized: bool = False, sign: float = 1.0) -> Floats:
-        """Serve, advance a period, and return each machine's cost."""
-        costs = self.machines.step(self.serve(actions).ravel(), realized=realized, sign=sign)
-        self.costs = costs.reshape(self._shape)
-        return self.costs
+    def step(
+        self, actions: Any, *, realized: bool = False, sign: float = 1.0, total: bool = False
+    ) -> Floats:
+        """Serve, advance a period, and return each machine's cost, or each fleet's `total`."""
+        self._serve(actions)
+        self._costs = self.machines.step(self._taken, realized=realized, sign=sign)
+        if not total:
+            return self.costs
+        totals = np.empty(self.count)
+        adder()(self._costs, totals)
+        return totals
 
     def observe(self, observation: str) -> Floats:
         """A fresh float32 row for each machine."""
-        return self.machines.observe(observation).reshape(*self._shape, -1)
+        return self._shaped(self.machines.observe(observation))
 
     def observe_with_masks(self, observation: str) -> tuple[Floats, Ints]:
         """`observe`, and `action_masks` as int8, in one call."""
         rows, masks = self.machines.observe_with_masks(observation)
-        return rows.reshape(*self._shape, -1), masks.reshape(*self._shape, -1)
+        return self._shaped(rows), self._shaped(masks)
 
     def action_masks(self) -> Bools:
         """Which actions each machine could take if it were sure of a crew."""
-        return self.machines.action_masks().reshape(*self._shape, -1)
+        return self._shaped(self.machines.action_masks())
+
+    def _shaped(self, rows: Any) -> Any:
+        return rows if len(self._shape) == 1 else rows.reshape(self._shape + rows.shape[1:])
+
+    def _serve(self, actions: Any) -> None:
+        array, machines = np.asarray(actions), self.machines
+        if array.shape != self._shape:
+            raise ValueError(
+                f"actions have shape {array.shape}, expected {self._shape}: one for each machine"
+            )
+        if array.dtype.kind not in "iu" or not server()(
+            self._outcomes,
+            self.fleet.crews,
+            machines.mode,
+            machines.streams,
+            self._queue,
+            self._taken,
+            self._asked,
+            self._served,
+            np.ascontiguousarray(array, _INT64).ravel(),
+        ):
+            # This names the first bad action.
+            indices("actions", array, below=self._outcomes.shape[1])
 
 
 def check_fleets(name: str, count: Any, fleet: Fleet) -> int:
@@ -115,44 +146,3 @@ def check_fleets(name: str, count: Any, fleet: Fleet) -> int:
     most = most_systems(fleet.model)
     whole_number("machines", fleet.machines, least=1, most=most)
     return whole_number(name, count, least=1, most=most // fleet.machines)
-
-
-@functools.cache
-def _server() -> Callable[..., bool]:
-    """A kernel that draws who is served; on a bad action it returns false.
-
-    Each machine that asks is served, in turn, with the chance `crews left / askers left`. That
-    makes every set of askers equally likely (Knuth's selection sampling).
-    """
-
-    def serve(
-        rules: Ints,
-        crews: int,
-        modes: Ints,
-        streams: Ints,
-        actions: Ints,
-        taken: Ints,
-        asked: Bools,
-        served: Bools,
-    ) -> bool:
-        fleets, machines = actions.shape
-        for fleet in range(fleets):
-            first, askers, free = fleet * machines, 0, crews
-            for machine in range(machines):
-                mode, action = modes[first + machine], np.uint64(actions[fleet, machine])
-                if action >= np.uint64(rules.shape[1]):
-                    return False
-                taken[fleet, machine] = wish = rules[mode, action, 0]
-                asks = wish != rules[mode, action, 1]
-                asked[fleet, machine] = served[fleet, machine] = asks
-                askers += asks
-            for machine in range(machines if askers > crews else 0):
-                asks, unit = asked[fleet, machine], first + machine
-                wins = asks & (uniform(streams[unit] ^ _LOTTERY)[0] * askers < free)
-                served[fleet, machine] = wins
-                taken[fleet, machine] = rules[modes[unit], actions[fleet, machine], 1 - wins]
-                askers, free = askers - asks, free - wins
-        return True
-
-    arrays = "i8[::1], i8[::1], i8[:, ::1], i8[:, ::1], b1[:, ::1], b1[:, ::1]"
-    return entry_point(serve, f"(i8[:, :, ::1], i8, {arrays})", nogil=True)
