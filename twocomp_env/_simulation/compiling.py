@@ -82,6 +82,18 @@ def copy_items(_: Any, target: Any, start: Any, source: Any, source_start: Any, 
     return types.void(target, types.intp, source, types.intp, types.intp), generate
 
 
+@_primitive
+def narrow(_: Any, target: Any, start: Any, source: Any, source_start: Any) -> Any:
+    """Copy `LANES` floats into an array of float32."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        to = _lanes(context, builder, target, *values[:2], LANES)
+        lanes = builder.load(_lanes(context, builder, source, *values[2:], LANES), align=8)
+        builder.store(builder.fptrunc(lanes, to.type.pointee), to, align=4)
+
+    return types.void(target, types.intp, source, types.intp), generate
+
+
 def _on_lanes(operation: Callable[..., Any]) -> Any:
     """`f(own, own_start, other, other_start, number)`, which rewrites `LANES` floats of `own`.
 
@@ -112,7 +124,7 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any
 
 
 def _lanes(context: Any, builder: Any, array_type: Any, array: Any, start: Any, count: int) -> Any:
-    vector = ir.VectorType(ir.DoubleType(), count)
+    vector = ir.VectorType(context.get_data_type(array_type.dtype), count)
     return builder.bitcast(
         _address(context, builder, array_type, array, start), vector.as_pointer()
     )

@@ -24,6 +24,7 @@ from twocomp_env._simulation.compiling import (
     first_above,
     inlined,
     multiply,
+    narrow,
     on_stack,
     set_multiple,
     set_quotient,
@@ -135,6 +136,7 @@ def _advance(
     size = states or systems.belief.shape[1]
     draws = on_stack(_THREE_BLOCKS, (3, _BLOCK))
     chosen = on_stack(_BLOCK, (_BLOCK,)).view(np.uint64)
+    order = on_stack(_BLOCK, (_BLOCK,)).view(np.uint64)
     for first in range(0, len(costs), _BLOCK):
         block = (min(_BLOCK, len(costs) - first),)
         modes, hidden = window(systems.mode, first, block), window(systems.hidden, first, block)
@@ -161,17 +163,26 @@ def _advance(
             row = effect.hidden_thresholds + i * ((size + LINE - 1) // LINE * LINE)
             hidden[unit] = _outcome(numbers, row, states, draws[1, unit])
 
+        # A renewal needs no filter. Sorting those to the back mispredicts no branch.
+        front, back = np.uint64(0), np.uint64(len(paid) - 1)
         for unit in range(len(paid)):
             effect = tables.effects[chosen[unit]]
+            order[front] = order[back] = unit
+            front, back = front + np.uint64(1 - effect.renews), back - np.uint64(effect.renews)
             moves = effect.move_thresholds
             row = effect.signal_thresholds + hidden[unit] * tables.padded_signals
             move = moves + _outcome(numbers, moves, most_moves, draws[0, unit])
             signals[unit] = _outcome(numbers, row, most_signals, draws[2, unit])
             modes[unit] = tables.next_modes[np.uint64(move)]
 
-        for unit in range(len(paid)):
-            belief = window(beliefs, unit * size, (size,))
-            _update(size, numbers, tables.effects[chosen[unit]], signals[unit], belief)
+        for place in range(front):
+            kept = order[place]
+            belief = window(beliefs, kept * np.uint64(size), (size,))
+            _update(size, numbers, tables.effects[chosen[kept]], signals[kept], belief)
+        for place in range(front, np.uint64(len(paid))):
+            new = order[place]
+            start = tables.effects[chosen[new]].transition
+            copy_items(beliefs, new * np.uint64(size), numbers, start, size)
     return True
 
 
@@ -181,10 +192,13 @@ def _observe(
 ) -> None:
     count, size = len(systems.mode), states or systems.belief.shape[1]
     rows, beliefs = window(zeros, 0, (count, width)), window(systems.belief, 0, (count, size))
+    whole = size // LANES * LANES
     shown = systems.signal if kind == RAW else systems.hidden
     for unit in range(count):
         if kind == BELIEF:
-            for k in range(size):
+            for at in range(0, whole, LANES):
+                narrow(rows, unit * width + at, beliefs, unit * size + at)
+            for k in range(whole, size):
                 rows[unit, k] = beliefs[unit, k]
         else:
             rows[unit, np.uint64(shown[unit])] = 1.0

@@ -20,7 +20,9 @@ EFFECT = np.dtype(
         ("hidden_costs", "u4"),  # [hidden]
         ("transition", "u4"),  # [hidden, next hidden]
         ("likelihoods", "u4"),  # [signal, next hidden]
-    ]
+        ("renews", "u4"),  # Whether the transition leads from every hidden state to the same one.
+    ],
+    align=True,
 )
 
 
@@ -45,6 +47,7 @@ def step_tables(momdp: Momdp) -> StepTables:
     effects["mode_cost"] = tables.mode_cost[:, np.newaxis]
     effects["action_cost"] = tables.action_cost
     effects["move_thresholds"] = move_starts[tables.move_of]
+    effects["renews"] = (tables.transitions.any(axis=1).sum(axis=1) == 1)[tables.transition_of]
     parts = [move_thresholds]
     for name, matrices, positions, multiple in (
         ("hidden_thresholds", thresholds(tables.transitions), tables.transition_of, LINE),
