@@ -20,7 +20,7 @@ from twocomp_env import time_limit
 PEER = "CartPole-v1"
 OURS = {"base": "twocomp_env:TwoComp-v0", "turbine": "twocomp_env:TwoCompTurbine-v0"}
 BATCHES = (1, 1024, 10_000, 100_000)
-MUST_REACH = {("base", 1): 2.0, ("base", 1024): 5.0}
+MUST_REACH = {("base", 1): 2.0, ("base", 1024): 5.0, ("turbine", 10_000): 1.0}
 DISTINCT_ACTIONS = 50
 
 

@@ -1,6 +1,6 @@
 """Check the exports against SARSOP: python benchmarks/exports.py PATH_TO_POMDPSOL
 
-SARSOP solves both exports of every built-in model for a moment. Its bounds and ours hold however
+SARSOP solves both exports of the built-in models for a moment. Its bounds and ours hold however
 briefly each ran, so they must overlap.
 """
 
@@ -14,9 +14,11 @@ from solvers import solve
 from solvers.export import export_model
 from twocomp_cli._reports.output import print_table, progress, say
 from twocomp_cli.terminal import friendly_errors
-from twocomp_env import model_names
+from twocomp_env import load_model, model_names
 
 SUFFIXES = (".pomdp", ".pomdpx")
+# SARSOP is slow to make its first bounds for the others.
+QUICK_MODELS = [name for name in model_names() if not load_model(name).options and "-x" not in name]
 
 
 def compare(name: str, pomdpsol: Path, folder: Path, *, seconds: float) -> tuple[list[str], bool]:
@@ -36,7 +38,7 @@ def compare(name: str, pomdpsol: Path, folder: Path, *, seconds: float) -> tuple
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pomdpsol", type=Path, help="SARSOP's solver binary")
-    parser.add_argument("models", nargs="*", help="built-in names; by default all")
+    parser.add_argument("models", nargs="*", help="built-in names; by default the quick ones")
     parser.add_argument("--seconds", type=float, default=0.2, help="SARSOP's time for each file")
     arguments = parser.parse_args()
     if not arguments.pomdpsol.is_file():
@@ -44,7 +46,7 @@ def main() -> None:
     if not arguments.seconds > 0:
         parser.error("--seconds must be above 0, which SARSOP takes as no limit")
 
-    names = arguments.models or model_names()
+    names = arguments.models or QUICK_MODELS
     results = []
     with friendly_errors(), tempfile.TemporaryDirectory() as folder, progress("Solving") as update:
         for name in names:

@@ -7,6 +7,7 @@ allowed is a copy of the one that it acts as.
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -204,7 +205,7 @@ def _table(
 
 
 def _entry(
-    table: ElementTree.Element, instance: Sequence[str], numbers: Floats, tag: str = "ProbTable"
+    table: ElementTree.Element, instance: Sequence[str], numbers: Any, tag: str = "ProbTable"
 ) -> None:
     entry = _add(table, "Entry")
     _add(entry, "Instance", " ".join(instance))

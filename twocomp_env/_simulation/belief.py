@@ -33,7 +33,8 @@ def update_belief(
     problem = load_problem(model)
     momdp, factors = problem.to_momdp(), list(mode_factors(problem))
     tables, parts = momdp.tables, {factors[0]: j, "access": access, "spare": spare}
-    beliefs = distributions("belief", belief, size=momdp.hidden_states)
+    size = momdp.hidden_states
+    beliefs = distributions("belief", belief, size=size)
     for name in factors[: 1 if action is None else None]:
         if parts[name] is None:
             raise ValueError(f"{name} is missing, and what happens in a period depends on it")
@@ -50,20 +51,19 @@ def update_belief(
             f"belief, j, signal and action have shapes {beliefs.shape}, {modes.shape}, {zs.shape} "
             f"and {actions.shape}, expected one j and one signal for each belief"
         ) from None
-    rows = np.broadcast_to(beliefs, (*batch, momdp.hidden_states)).flatten()
-    rows = rows.reshape(-1, momdp.hidden_states)
+    rows = np.broadcast_to(beliefs, (*batch, size)).flatten().reshape(-1, size)
     modes, actions, zs = (np.broadcast_to(each, batch).flatten() for each in (modes, actions, zs))
     if action is None:
         # No two of a Model's sensors share a signal, so the signal tells which one was read.
         sensors, sensor_of = tables.sensors.sum(axis=0, keepdims=True), np.zeros_like(zs)
     else:
         sensors, sensor_of = tables.sensors.copy(), tables.sensor_of[modes, actions]
-        for row in np.flatnonzero((zs >= 0) & ~sensors.any(axis=1)[sensor_of, zs])[:1]:
+        for row in np.flatnonzero((zs >= 0) & (sensors.sum(axis=1)[sensor_of, zs] == 0))[:1]:
             taken = momdp.action_names[tables.acts_as[modes[row], actions[row]]]
             raise ValueError(f"signal {zs[row]} cannot follow the action taken, {taken!r}")
     updated, transition_of = np.empty_like(rows), tables.transition_of[modes, actions]
     _update_rows(rows, tables.transitions, transition_of, sensors, sensor_of, zs, updated)
-    return updated.reshape(*batch, momdp.hidden_states)
+    return updated.reshape(*batch, size)
 
 
 @kernel(nogil=True)

@@ -62,7 +62,7 @@ def first_above(_: Any, array: Any, start: Any, count: Any, number: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         width = count.literal_value
-        lanes = builder.load(_lanes(context, builder, array, *values[:2], width), align=8)
+        lanes = builder.load(_lanes(context, builder, array, values[:2], width), align=8)
         above = builder.fcmp_ordered(">", lanes, _repeated(builder, values[3], width))
         first = builder.cttz(builder.bitcast(above, ir.IntType(width)), cgutils.false_bit)
         return builder.zext(first, ir.IntType(64))
@@ -87,8 +87,8 @@ def narrow(_: Any, target: Any, start: Any, source: Any, source_start: Any) -> A
     """Copy `LANES` floats into an array of float32."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        to = _lanes(context, builder, target, *values[:2], LANES)
-        lanes = builder.load(_lanes(context, builder, source, *values[2:], LANES), align=8)
+        to = _lanes(context, builder, target, values[:2])
+        lanes = builder.load(_lanes(context, builder, source, values[2:]), align=8)
         builder.store(builder.fptrunc(lanes, to.type.pointee), to, align=4)
 
     return types.void(target, types.intp, source, types.intp), generate
@@ -102,8 +102,8 @@ def _on_lanes(operation: Callable[..., Any]) -> Any:
 
     def typed(_: Any, own: Any, own_start: Any, other: Any, other_start: Any, number: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-            mine = _lanes(context, builder, own, *values[:2], LANES)
-            theirs = _lanes(context, builder, other, *values[2:4], LANES)
+            mine = _lanes(context, builder, own, values[:2])
+            theirs = _lanes(context, builder, other, values[2:4])
             operands = (builder.load(place, align=8) for place in (mine, theirs))
             result = operation(builder, *operands, _repeated(builder, values[4], LANES))
             builder.store(result, mine, align=8)
@@ -123,11 +123,9 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any
     return builder.gep(context.make_array(array_type)(context, builder, array).data, [start])
 
 
-def _lanes(context: Any, builder: Any, array_type: Any, array: Any, start: Any, count: int) -> Any:
+def _lanes(context: Any, builder: Any, array_type: Any, place: Any, count: int = LANES) -> Any:
     vector = ir.VectorType(context.get_data_type(array_type.dtype), count)
-    return builder.bitcast(
-        _address(context, builder, array_type, array, start), vector.as_pointer()
-    )
+    return builder.bitcast(_address(context, builder, array_type, *place), vector.as_pointer())
 
 
 def _repeated(builder: Any, number: Any, count: int) -> Any:

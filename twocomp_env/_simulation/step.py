@@ -83,7 +83,7 @@ def _outcome(thresholds: Floats, start: int, most: int, number: float) -> int:
     A row ends in infinity, and has at `most` so many, or with 0 any number.
     """
     if 0 < most <= 2:
-        return np.int64(number >= thresholds[np.uint64(start)])
+        return int(number >= thresholds[np.uint64(start)])
     if 0 < most <= LANES:
         return first_above(thresholds, start, LANES, number)
     if most > LINE:
@@ -128,7 +128,7 @@ def _advance(
 ) -> bool:
     bad = False
     for unit in range(len(costs)):
-        bad |= np.uint64(actions[unit]) >= np.uint64(tables.actions)
+        bad |= (actions[unit] < 0) | (actions[unit] >= tables.actions)
     if bad:
         return False
 

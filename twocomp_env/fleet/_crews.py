@@ -36,7 +36,7 @@ def server() -> Callable[..., bool]:
     ) -> bool:
         bad = False
         for action in actions:
-            bad |= np.uint64(action) >= np.uint64(outcomes.shape[1])
+            bad |= (action < 0) | (action >= outcomes.shape[1])
         if bad:
             return False
         for first in range(0, len(actions), len(queue)):

@@ -34,8 +34,8 @@ class FleetEpisode:
         self.refresh(simulator, unit)
         now, number = self._machines, self.tallies[-1].number + 1 if self.tallies else 0
         failed = now.u1 == self.fleet.model.u1_states - 1
-        counts = (np.count_nonzero(each) for each in (failed, now.asked, now.served))
-        self.tallies.append(Tally(number, *map(int, counts), float(np.sum(costs))))
+        down, asked, served = (int(each.sum()) for each in (failed, now.asked, now.served))
+        self.tallies.append(Tally(number, down, asked, served, float(np.sum(costs))))
 
     def refresh(self, simulator: FleetSimulator, unit: int) -> None:
         """Note each machine's condition."""
