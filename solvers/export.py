@@ -187,8 +187,10 @@ class _Seen:
 
 def _action_names(problem: Problem) -> list[str]:
     """The problem's own names as single plain words, or numbers if that would lose any."""
-    words = ["_".join(re.findall("[a-z0-9]+", name.lower())) for name in problem.action_names]
-    if len(set(words)) < len(words) or not all(word[:1].isalpha() for word in words):
+    words = ["_".join(re.findall(r"\w+", name.lower())) for name in problem.action_names]
+    if len(set(words)) < len(words) or not all(
+        word[:1].isalpha() and word.isascii() for word in words
+    ):
         return [f"action_{action}" for action in range(len(words))]
     return [
         "nothing" if word == "do_nothing" and "nothing" not in words else word for word in words

@@ -185,6 +185,7 @@ def test_both_formats_hold_each_option(name):
     [
         (["Do nothing", "fix <it>\ndiscount: 0"], "nothing fix_it_discount_0"),
         (["a b", "a-b"], "action_0 action_1"),
+        (["wait", "réparer"], "action_0 action_1"),
         (["1", "修理"], "action_0 action_1"),
     ],
 )
