@@ -1,154 +1,194 @@
 """A finite stand-in for the belief process, on which threshold rules can be costed quickly.
 
-Its states are a few thousand typical beliefs, and a belief moves to the one nearest its true
-successor. U2's threshold is applied to that true successor. The chain only picks the thresholds:
-the rule that it picks is then scored on the real system.
+A belief moves to the atlas's nearest to its true successor. U2's threshold is applied to that true
+successor, so a *node* is a typical belief and a side of the threshold. The chain only picks the
+thresholds: the rule that it picks is then scored on the real system.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from baselines._rules.arrays import Problem
+from baselines._rules.atlas import Atlas
+from baselines._rules.exact import mode_moves
 from twocomp_env import Model
 from twocomp_env._base import Bools, Floats, Ints, kernel
-from twocomp_env._simulation import Simulator, condition, predict
 
-_MOST_BELIEFS = 2000
-_MOST_EDGES = 1_500_000
-_EPISODES = 400
-_MOST_SWEEPS = 1500
 _ACCURACY = 1e-6
+# Sweeps go in runs, and after every few runs their limit is extrapolated.
+_SWEEPS, _RUNS, _EXTRAPOLATIONS = 12, 7, 20
 
 
-class Chain(NamedTuple):
-    """For each `[belief, j, signal]`: its chance, and the belief that follows. Belief 0 is new."""
+class _Arrays(NamedTuple):
+    """A *pair* is a mode and an allowed action. Pairs that filter alike share a *kind*."""
 
-    chance: Floats
-    nearest: Ints
-    failed: Floats  # The true successor's chance that U2 has failed
-    running: Floats  # [belief, j]: U2's expected operating cost in the next period
-
-
-class Atlas:
-    """Typical beliefs, and which of them is nearest to any other."""
-
-    def __init__(self, beliefs: Floats) -> None:
-        self.beliefs = beliefs
-        self._tree = KDTree(_coordinates(beliefs))
-
-    def nearest(self, beliefs: Floats) -> Ints:
-        """The position of the nearest typical belief, for each row."""
-        return self._tree.query(_coordinates(beliefs), eps=0.1)[1]
+    modes: Ints  # [pair]
+    kinds: Ints  # [pair]
+    costs: Floats  # [pair, belief]
+    move_starts: Ints  # [pair, next mode] as sparse rows, discounted
+    move_modes: Ints
+    move_chances: Floats
+    signals: Ints  # [kind]: how many it can give
+    chances: Floats  # [kind, belief, signal]
+    discount: float
 
 
-def _coordinates(beliefs: Floats) -> Floats:
-    # Tail sums put neighbouring states near each other; roots spread out the small chances.
-    tails = np.cumsum(beliefs[:, :0:-1], axis=1) if beliefs.shape[1] > 1 else beliefs
-    return np.sqrt(tails)
+class Chain:
+    """The chain between an atlas's beliefs. It keeps the last rule's values, as the next's guess.
 
+    Attributes:
+        modes: Each pair's mode.
+        actions: Each pair's action.
+        failed: The chance that U2 has failed, at every true successor that can arise.
+        decisions: The last rule's action at `[mode, over the threshold, belief]`.
+    """
 
-def survey(model: Model, thresholds: Floats) -> Atlas:
-    """The beliefs met under rules with these thresholds for U2, and any for U1."""
-    rng = np.random.default_rng(0)
-    simulator = Simulator(model, _EPISODES, seed=0)
-    u2_limit = rng.choice(thresholds, _EPISODES)
-    u1_limit = rng.integers(0, model.u1_states, _EPISODES)
-    met = []
-    for _ in range(int(np.clip(3 / (1 - model.discount), 60, 1000))):
-        simulator.step((simulator.u1 >= u1_limit) + 2 * (simulator.belief[:, -1] > u2_limit))
-        met.append(simulator.belief[simulator.signal != simulator.momdp.start_signal])
-    sample = rng.permutation(np.concatenate(met))[: 20 * _MOST_BELIEFS]
-    corners = np.eye(model.u2_states)
-    sample = np.vstack([corners, sample])
-    keys = (_coordinates(sample) @ rng.uniform(1, 2, max(model.u2_states - 1, 1))).round(7)
-    count = min(_MOST_BELIEFS, _MOST_EDGES // (model.u1_states * model.signals))
-    chosen = sample[np.sort(np.unique(keys, return_index=True)[1])[: len(corners) + count]]
-    # Each becomes the mean of those that it stands for, so that the chain does not drift.
-    nearest = Atlas(chosen).nearest(sample)
-    totals = 1e-9 * chosen
-    np.add.at(totals, nearest, sample)
-    totals[: len(corners)] = corners
-    return Atlas(totals / totals.sum(axis=1, keepdims=True))
-
-
-def chain_on(problem: Problem, atlas: Atlas) -> Chain:
-    """The chain between an atlas's beliefs."""
-    columns: list[tuple[Floats, Ints, Floats, Floats]] = []
-    for j in range(len(problem.u1_next)):
-        if j and np.array_equal(problem.u2_transition[j], problem.u2_transition[j - 1]):
-            columns.append(columns[-1])
-            continue
-        chance, after = _successors(problem, atlas.beliefs, j)
-        running = (chance * (after @ problem.u2_cost).reshape(chance.shape)).sum(axis=1)
-        nearest, failed = atlas.nearest(after), after[:, -1]
-        columns.append(
-            (chance, nearest.reshape(chance.shape), failed.reshape(chance.shape), running)
+    def __init__(self, model: Model, atlas: Atlas) -> None:
+        momdp, beliefs = model.to_momdp(), atlas.beliefs
+        tables = momdp.tables
+        self.modes, self.actions = pairs = np.nonzero(momdp.allowed)
+        filters, kinds = np.unique(
+            np.column_stack([tables.transition_of[pairs], tables.sensor_of[pairs]]),
+            axis=0,
+            return_inverse=True,
         )
-    return Chain(*(np.stack(arrays, axis=1) for arrays in zip(*columns, strict=True)))
+        possible = tables.sensors.any(axis=1)[filters[:, 1]]
+        signals = possible.sum(axis=1)
+        chances, self._failed = np.zeros((2, len(filters), len(beliefs), signals.max()))
+        self._nearest = np.zeros(chances.shape, np.int32)
+        for kind, (transition, sensor) in enumerate(filters):
+            predicted = beliefs @ tables.transitions[transition]
+            joint = predicted[:, None] * tables.sensors[sensor].T[possible[kind]]
+            chance = chances[kind, :, : signals[kind]] = joint.sum(axis=2)
+            arise = np.nonzero(chance)
+            after = joint[arise] / chance[arise][:, None]
+            self._nearest[kind][arise], self._failed[kind][arise] = (
+                atlas.nearest(after),
+                after[:, -1],
+            )
+        self.failed = self._failed[chances > 0]
+
+        # U2's operating cost is charged a period early, where the true successor is known.
+        running = model.u2_operating_cost
+        early = (tables.transitions @ running)[tables.transition_of[pairs]]
+        costs = (tables.cost[pairs] - running + model.discount * early) @ beliefs.T
+        moves = model.discount * mode_moves(tables, *pairs)
+        self._arrays = _Arrays(
+            modes=np.ascontiguousarray(self.modes),
+            kinds=kinds.ravel(),
+            costs=costs,
+            move_starts=moves.indptr.astype(np.int64),
+            move_modes=moves.indices.astype(np.int64),
+            move_chances=moves.data,
+            signals=signals,
+            chances=chances,
+            discount=model.discount,
+        )
+        self._new_cost, self._new_failed = running[0], beliefs[0, -1]
+        self._values = np.zeros((momdp.modes, 2 * len(beliefs)))
+        self._chosen = np.zeros(self._values.shape, np.int64)
+
+    @property
+    def decisions(self) -> Ints:
+        return self.actions[self._chosen].reshape(len(self._chosen), 2, -1)
+
+    def cost(self, threshold: float, permitted: Bools, to_beat: float) -> float:
+        """A new system's cost, taking the best of the pairs `permitted[over the threshold]`.
+
+        The work ends early, with a cost that is too low, once it is sure to be above `to_beat`.
+        """
+        count = self._values.shape[1] // 2
+        targets = self._nearest + np.int32(count) * (self._failed > threshold)
+        start = count * (self._new_failed > threshold)
+        met = np.zeros(2 * count, bool)
+        met[targets] = met[start] = True
+        nodes, places = np.flatnonzero(met), (np.cumsum(met) - 1).astype(np.uint32)
+        rule = (self._arrays, places[targets], permitted)
+        goal = (int(places[start]), self._new_cost, to_beat)
+
+        values = np.ascontiguousarray(self._values[:, nodes])
+        trail: list[Floats] = []
+        for _ in range(_RUNS * _EXTRAPOLATIONS):
+            values, cost, spread = _settle(*rule, nodes, values, *goal)
+            if spread == 0:
+                break
+            trail.append(values)
+            if len(trail) == _RUNS:
+                leap, _, its_spread = _settle(*rule, nodes, _limit(trail), *goal)
+                values, trail = leap if its_spread < spread else values, []
+        _sweep(*rule, np.arange(2 * count), values, self._values, self._chosen)
+        return cost
+
+
+def _limit(trail: list[Floats]) -> Floats:
+    """Where the values are heading, by reduced rank extrapolation. It finds the slow modes."""
+    points = np.reshape(trail, (len(trail), -1))
+    steps = np.diff(points, axis=0)
+    steps -= steps.mean(axis=1, keepdims=True)  # The level comes out of the bounds.
+    weights = np.linalg.lstsq(np.diff(steps, axis=0).T, steps[-1], rcond=1e-10)[0]
+    return (points[-1] - weights @ np.diff(points[1:], axis=0)).reshape(trail[0].shape)
 
 
 @kernel(nogil=True)
-def _successors(problem: Problem, beliefs: Floats, j: int) -> tuple[Floats, Floats]:
-    size, signals = problem.signal.shape
-    chance, after = np.empty((len(beliefs), signals)), np.empty((len(beliefs) * signals, size))
-    predicted = np.empty((1, size))
-    for row in range(len(beliefs)):
-        predict(size, beliefs, row, problem.u2_transition, j, predicted, 0)
-        for z in range(signals):
-            chance[row, z] = condition(
-                size, predicted, 0, problem.signal, z, after, row * signals + z
-            )
-    return chance, after
+def _settle(
+    chain: _Arrays,
+    targets: Ints,
+    permitted: Bools,
+    nodes: Ints,
+    values: Floats,
+    start: int,
+    start_cost: float,
+    to_beat: float,
+) -> tuple[Floats, float, float]:
+    """A run of sweeps: the values, MacQueen's lower bound, and its spread, or 0 if that is all."""
+    values, swept, chosen = values.copy(), np.empty_like(values), np.empty(values.shape, np.int64)
+    cost = spread = 0.0
+    for _ in range(_SWEEPS):
+        _sweep(chain, targets, permitted, nodes, values, swept, chosen)
+        low, high = np.inf, -np.inf
+        for mode in range(len(values)):
+            for node in range(len(nodes)):
+                change = swept[mode, node] - values[mode, node]
+                low, high = min(low, change), max(high, change)
+        values, swept = swept, values
+        cost = start_cost + values[0, start] + chain.discount * low / (1 - chain.discount)
+        spread = high - low
+        if cost > to_beat or spread <= _ACCURACY * (1 - chain.discount) * abs(cost):
+            return values, cost, 0.0
+    return values, cost, spread
 
 
 @kernel(nogil=True, fastmath={"contract", "reassoc"})
-def rule_cost(
-    problem: Problem,
-    chain: Chain,
-    threshold: float,
-    allowed: Bools,
-    to_beat: float,
+def _sweep(
+    chain: _Arrays,
+    targets: Ints,
+    permitted: Bools,
+    nodes: Ints,
     values: Floats,
-    replaces_u1: Bools,
-) -> float:
-    """A new system's cost under U2's threshold and the best `allowed[j, 0 or 1]` for U1.
-
-    `values[belief, j]` leaves out U2's cost in the present period; its last row is for a belief
-    over the threshold. It comes in as a guess, and is written together with `replaces_u1`.
-    The sweeps end early, with a cost that is too low, once it is sure to be above `to_beat`.
-    """
-    u1_next, _, _, fixed_cost, u2_cost, discount = problem
-    count, u1_states, signals = chain.chance.shape
-    new = count if len(u2_cost) == 1 and threshold < 1 else 0
-    targets = np.where(chain.failed > threshold, count, chain.nearest)
-    future = np.empty_like(values)
-    cost = 0.0
-    for _ in range(_MOST_SWEEPS):
-        np.dot(values, u1_next.T, future)
-        low, high = np.inf, -np.inf
-        for belief in range(count + 1):
-            for j in range(u1_states):
-                best = np.inf
-                for replacing in range(2):
-                    if not allowed[j, replacing]:
-                        continue
-                    row = u1_states - 1 if replacing else j
-                    if belief == count:
-                        value = fixed_cost[j, 2 + replacing] + discount * (
-                            u2_cost[0] + future[new, row]
-                        )
-                    else:
-                        later = chain.running[belief, j]
-                        for z in range(signals):
-                            later += chain.chance[belief, j, z] * future[targets[belief, j, z], row]
-                        value = fixed_cost[j, replacing] + discount * later
-                    if value < best:
-                        best, replaces_u1[belief, j] = value, replacing
-                low, high = min(low, best - values[belief, j]), max(high, best - values[belief, j])
-                values[belief, j] = best
-        cost = u2_cost[0] + values[new, 0] + discount * low / (1 - discount)
-        if cost > to_beat or high - low <= _ACCURACY * (1 - discount) * abs(cost):
-            break
-    return cost
+    swept: Floats,
+    chosen: Ints,
+) -> None:
+    """Write each node's least cost and its pair. `targets` are columns of `values`."""
+    count = chain.costs.shape[1]
+    sides = (0, np.searchsorted(nodes, count), len(nodes))
+    future = np.empty(values.shape[1])
+    swept[:] = np.inf
+    for pair in range(len(chain.modes)):
+        if not (permitted[0, pair] or permitted[1, pair]):
+            continue
+        future[:] = 0.0
+        for entry in range(chain.move_starts[pair], chain.move_starts[pair + 1]):
+            chance, after = chain.move_chances[entry], values[chain.move_modes[entry]]
+            for node in range(len(future)):
+                future[node] += chance * after[node]
+        mode, kind = chain.modes[pair], chain.kinds[pair]
+        chances, following, costs = chain.chances[kind], targets[kind], chain.costs[pair]
+        best, choice, signals = swept[mode], chosen[mode], chain.signals[kind]
+        for over in range(2):
+            for node in range(sides[over], sides[over + 1] if permitted[over, pair] else 0):
+                belief = np.uint64(nodes[node] - over * count)
+                value = costs[belief]
+                for z in range(signals):
+                    value += chances[belief, z] * future[following[belief, z]]
+                if value < best[node]:
+                    best[node], choice[node] = value, pair

@@ -1,5 +1,6 @@
 """The optimum, the baselines and any agents, scored side by side."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -7,18 +8,22 @@ from types import MappingProxyType
 from typing import Any
 
 from baselines._rules.age import fixed_age
+from baselines._rules.exact import check_size
+from baselines._rules.plant import plant_rule
 from baselines._rules.simplified import coupling_blind, independent, qmdp
-from baselines._rules.tables import memoryless, random_policy, run_to_failure
-from baselines._rules.thresholds import double_threshold, single_threshold
+from baselines._rules.table_search import memoryless
+from baselines._rules.tables import idle_action, random_policy, run_to_failure
+from baselines._rules.thresholds import check_access, double_threshold, single_threshold
 from solvers import Score, Solution, score, solve
-from twocomp_env import ModelLike, load_model
-from twocomp_env._model import check_choice
+from twocomp_env import Model, ProblemLike, load_problem
+from twocomp_env._model import Problem, check_choice
 
 OPTIMUM = "optimum"
-BASELINES: Mapping[str, Callable[[ModelLike], Any]] = MappingProxyType(
+BASELINES: Mapping[str, Callable[[Any], Any]] = MappingProxyType(
     {
         "single_threshold": single_threshold,
         "double_threshold": double_threshold,
+        "plant_rule": plant_rule,
         "independent": independent,
         "coupling_blind": coupling_blind,
         "qmdp": qmdp,
@@ -28,6 +33,7 @@ BASELINES: Mapping[str, Callable[[ModelLike], Any]] = MappingProxyType(
         "random": random_policy,
     }
 )
+_TABLES = ("memoryless", "run_to_failure", "random")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +62,7 @@ class Comparison:
 
 
 def compare(
-    model: ModelLike,
+    model: ProblemLike,
     agents: Mapping[str, Any] | None = None,
     *,
     seed: int = 0,
@@ -67,18 +73,17 @@ def compare(
     """Tune and score the baselines, then score `agents`.
 
     Args:
-        model: Whatever `load_model` accepts.
+        model: Whatever `load_problem` accepts.
         agents: Agents by name. Each reads beliefs, unless its `observation` attribute differs.
         seed: As for `score`.
-        names: Which of `BASELINES` to include. By default all.
+        names: Which of `BASELINES` to include. By default all that can serve the model.
         solution: The model's solution, if it is at hand.
         progress: Called with how many are done, how many there are, and the next one's name.
     """
-    model, agents = load_model(model), dict(agents or {})
-    chosen = [
-        check_choice("baseline", name, list(BASELINES))
-        for name in (BASELINES if names is None else names)
-    ]
+    model, agents = load_problem(model), dict(agents or {})
+    chosen = serving(model) if names is None else list(names)
+    for name in chosen:
+        check_serves(name, model)
     for name in agents:
         if name in (OPTIMUM, *chosen):
             raise ValueError(f"an agent is called {name!r}, which is another row's name")
@@ -93,6 +98,30 @@ def compare(
         scores[name] = score(agent, model, seed=seed, solution=solution)
     ordered = {name: scores[name] for name in (OPTIMUM, *chosen, *agents)}
     return Comparison(lower=lower, upper=upper, scores=ordered)
+
+
+def check_serves(name: str, problem: Problem) -> None:
+    """Refuse at once, with the reason, a name that is no baseline for this problem."""
+    check_choice("baseline", name, list(BASELINES))
+    if name in _TABLES:
+        check_size(problem.to_momdp())
+    if isinstance(problem, Model):
+        if name == "single_threshold":
+            check_access(problem)
+    elif name == "run_to_failure":
+        idle_action(problem)
+    elif name not in ("qmdp", *_TABLES):
+        raise ValueError(f"{name} is a rule for U1 and U2, and this problem's kind is 'momdp'")
+
+
+def serving(problem: Problem, names: Iterable[str] = BASELINES) -> list[str]:
+    """Those of the baselines that can serve the problem."""
+    served = []
+    for name in names:
+        with contextlib.suppress(ValueError):
+            check_serves(name, problem)
+            served.append(name)
+    return served
 
 
 def _finite(number: float) -> float | None:

@@ -1,136 +1,78 @@
-"""Policies that read only the latest signal and U1's state. Their cost is a linear system."""
-
-import itertools
-from collections.abc import Iterator
+"""Policies that read only the latest signal and the mode. Their cost is a linear system."""
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
-from baselines._rules.arrays import Problem, problem_of
+from baselines._rules.exact import TableSystem
 from solvers._solution import Policy
-from twocomp_env import Model, ModelLike, load_model
+from twocomp_env import Model, Momdp, ProblemLike, load_problem
 from twocomp_env._base import Floats, Ints
-
-_MOST_DENSE_STATES = 250
-_MOST_EVALUATIONS = 5000
-# Evaluations × states²: a few seconds' worth.
-_MOST_WORK = 1e8
+from twocomp_env._model import REPLACE_U1, Problem, first_block_size, rules_of
 
 
 class Table(Policy):
-    """Takes `actions[j, signal]`; the last column is for a new U2."""
+    """Takes `actions[mode, signal]`. A model's last column is for a new U2."""
 
     observation = "raw"
 
-    def __init__(self, model: Model, actions: Ints) -> None:
+    def __init__(self, model: Problem, actions: Ints) -> None:
         super().__init__(model)
-        self.actions = actions
+        self.actions = np.take_along_axis(model.to_momdp().acts_as, actions, axis=1)
 
-    def _decide(self, known: Floats, j: Ints) -> Ints:
-        return self.actions[j, known.argmax(axis=1)]
+    def _decide(self, known: Floats, modes: Ints) -> Ints:
+        return self.actions[modes, known.argmax(axis=1)]
 
-    def _exact_cost(self, model: Model) -> float:
-        return table_cost(problem_of(model), np.eye(4)[self.actions])
+    def _exact_cost(self, model: Problem) -> float:
+        chances = np.eye(self.model.to_momdp().actions)[self.actions]
+        return TableSystem(model.to_momdp()).evaluate(chances).cost
 
 
 class _Random(Policy):
-    def __init__(self, model: Model, seed: int) -> None:
+    def __init__(self, model: Problem, seed: int) -> None:
         super().__init__(model)
         self._rng = np.random.default_rng(seed)
+        self._allowed = model.to_momdp().allowed
+        self._allowed_first = np.argsort(~self._allowed, axis=1, kind="stable")
+        self._counts = self._allowed.sum(axis=1)
 
-    def _decide(self, known: Floats, j: Ints) -> Ints:
-        return self._rng.integers(0, 4, len(j))
+    def _decide(self, known: Floats, modes: Ints) -> Ints:
+        return self._allowed_first[modes, self._rng.integers(0, self._counts[modes])]
 
-    def _exact_cost(self, model: Model) -> float:
-        return table_cost(problem_of(model), np.full((model.u1_states, model.signals + 1, 4), 0.25))
-
-
-def run_to_failure(model: ModelLike) -> Table:
-    """Replaces U1 when it has failed. U2 is never seen to fail, so it is never replaced."""
-    model = load_model(model)
-    return Table(model, _threshold_table(model, model.u1_states - 1, model.signals, False))
+    def _exact_cost(self, model: Problem) -> float:
+        system = TableSystem(model.to_momdp())
+        chances = self._allowed / self._counts[:, None]
+        return system.evaluate(chances[:, None].repeat(system.slots, axis=1)).cost
 
 
-def random_policy(model: ModelLike, *, seed: int = 0) -> Policy:
+def run_to_failure(model: ProblemLike) -> Table:
+    """Replaces U1 when it has failed, as soon as it can, and does nothing else.
+
+    On a `Momdp` it always takes the action that costs least at the start.
+    """
+    problem = load_problem(model)
+    if isinstance(problem, Model):
+        actions = replacing_failed_u1(problem)
+    else:
+        actions = np.full(problem.modes, idle_action(problem))
+    return Table(problem, actions[:, None].repeat(first_block_size(problem, "raw"), axis=1))
+
+
+def random_policy(model: ProblemLike, *, seed: int = 0) -> Policy:
     """Takes each allowed action with the same chance."""
-    return _Random(load_model(model), seed)
+    return _Random(load_problem(model), seed)
 
 
-def memoryless(model: ModelLike) -> Table:
-    """The best table that a local search finds. Its gap is what an agent's memory can save."""
-    model = load_model(model)
-    problem, rng = problem_of(model), np.random.default_rng(0)
-    states = model.u1_states * (model.u2_states + 1)
-    budget = int(np.clip(_MOST_WORK / states**2, 400, _MOST_EVALUATIONS))
-    costs: dict[bytes, tuple[float, Ints]] = {}
-
-    def cost(table: Ints) -> float:
-        if table.tobytes() not in costs:
-            costs[table.tobytes()] = table_cost(problem, np.eye(4)[table]), table
-        return costs[table.tobytes()][0]
-
-    rules = itertools.product(_spread(model.u1_states - 1), _spread(model.signals), (False, True))
-    starts = sorted((_threshold_table(model, *rule) for rule in rules), key=cost)
-    for table in starts:
-        improved = True
-        while improved and len(costs) < budget:
-            improved = False
-            for place, action in _changes(table, rng):
-                changed = table.copy()
-                changed[place] = action
-                if cost(changed) < cost(table) * (1 - 1e-12):
-                    table, improved = changed, True
-                if len(costs) >= budget:
-                    break
-    return Table(model, min(costs.values(), key=lambda entry: entry[0])[1])
+def replacing_failed_u1(model: Model) -> Ints:
+    """For each mode, the action that asks for a new U1 if it has failed."""
+    return REPLACE_U1 * (rules_of(model).states[0] == model.u1_states - 1)
 
 
-def _spread(last: int) -> Ints:
-    return np.unique(np.linspace(0, last, 11).round().astype(int))
-
-
-def _threshold_table(model: Model, u1_from: int, signal_from: int, together: bool) -> Ints:
-    worn = np.arange(model.u1_states)[:, None] >= u1_from
-    alarming = np.arange(model.signals + 1) >= signal_from
-    alarming[-1] = False
-    return worn + 2 * (alarming | (worn & together))
-
-
-def _changes(table: Ints, rng: np.random.Generator) -> Iterator[tuple[tuple[int, ...], int]]:
-    """Every allowed action for every entry and for every whole row, in a random order."""
-    places = [*np.ndindex(*table.shape), *np.ndindex(len(table))]
-    for index in rng.permutation(len(places)):
-        for action in (1, 3) if places[index][0] == len(table) - 1 else range(4):
-            yield places[index], action
-
-
-def table_cost(problem: Problem, chances: Floats) -> float:
-    """A new system's cost if each action is taken with `chances[j, signal or new, action]`."""
-    u1_next, wear, signal, fixed_cost, u2_cost, discount = problem
-    u1_states, size = wear.shape[:2]
-    # One more state than U2 has stands for "new, with no signal".
-    hidden = [*range(size), 0]
-    taking = np.concatenate([signal @ chances[:, :-1], chances[:, -1:]], axis=1)
-    prices = fixed_cost.copy()
-    prices[-1] = fixed_cost[-1, [1, 1, 3, 3]]
-    costs = ((taking * prices[:, None]).sum(axis=2) + u2_cost[hidden]).ravel()
-    # [j, state, U1 kept or replaced, next state]
-    moves = np.concatenate(
-        [taking[..., :2, None] * wear[:, hidden, None], taking[..., 2:, None]], axis=3
-    )
-    if costs.size <= _MOST_DENSE_STATES:
-        matrix = moves[:, :, 0, None] * u1_next[:, None, :, None]
-        matrix[:, :, 0] += moves[:, :, 1]
-        system = np.eye(costs.size) - discount * matrix.reshape(costs.size, -1)
-        return max(float(np.linalg.solve(system, costs)[size]), 0.0)
-
-    def apply(values: Floats) -> Floats:
-        future = u1_next @ values.reshape(u1_states, -1)
-        later = (moves[:, :, 0] @ future[..., None])[..., 0] + moves[:, :, 1] @ future[-1]
-        return values - discount * later.ravel()
-
-    operator = LinearOperator((costs.size, costs.size), apply, dtype=float)
-    values, failed = gmres(operator, costs, rtol=1e-13 / (1 - discount), restart=300, maxiter=100)
-    if failed:
-        raise ValueError("a table's cost did not converge: the model is too large for its discount")
-    return max(float(values[size]), 0.0)
+def idle_action(momdp: Momdp) -> int:
+    """What stands for doing nothing: the one action that costs least at the start."""
+    costs = np.where(momdp.allowed[0], momdp.cost[0] @ momdp.start_belief, np.inf)
+    cheapest = np.flatnonzero(costs <= costs.min() * (1 + 1e-12))
+    if len(cheapest) > 1:
+        raise ValueError(
+            f"run_to_failure cannot tell which action does nothing: by cost, {len(cheapest)} "
+            "actions are cheapest at the start"
+        )
+    return int(cheapest[0])

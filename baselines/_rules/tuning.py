@@ -1,83 +1,83 @@
-"""The search for the best thresholds."""
+"""The search for the best thresholds on the chain."""
 
 import functools
 from dataclasses import dataclass
 
 import numpy as np
 
-from baselines._rules.arrays import problem_of
-from baselines._rules.chain import Atlas, chain_on, rule_cost, survey
+from baselines._rules.atlas import Atlas, survey
+from baselines._rules.chain import Chain
 from twocomp_env import Model
-from twocomp_env._base import Bools, Floats
+from twocomp_env._base import Floats, Ints
+from twocomp_env._model import REPLACE_U1, REPLACE_U2, rules_of
 
 _COARSE, _FINE = 32, 9
 _MOST_U1_THRESHOLDS = 10
 # The cost is a step function of U2's threshold, with dips; those this near the best are searched.
 _NEAR = 1.002
 _DIPS = 3
+# In place of a threshold for U1: every decision but U2's is optimal.
+_FREE = -1
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    """The best rules of both kinds. `replaces_u1` has a row for each belief of the atlas, then
-    one for any belief over the single threshold."""
+    """The best rules. The single one takes `decisions[mode, over its threshold, belief]`."""
 
-    double: tuple[float, int]
+    double: tuple[float, int] | None
     single: float
     atlas: Atlas
-    replaces_u1: Bools
+    decisions: Ints
 
 
 @functools.lru_cache(maxsize=4)
-def tune(model: Model) -> Thresholds:
+def tune(model: Model, *, with_double: bool) -> Thresholds:
     """Tune both rules on one chain, so that the one with more freedom is never the worse."""
-    found = _tune_on(
-        model, survey(model, np.r_[np.geomspace(1e-3, 1, 10), np.linspace(0.1, 1, 20)])
-    )
+    thresholds = np.r_[np.geomspace(1e-3, 1, 10), np.linspace(0.1, 1, 20)]
+    found = _tune_on(model, survey(model, thresholds), with_double)
     if model.u2_states > 2:
         # With many dimensions to cover, the beliefs are better spent near the first answer.
-        nearby = np.outer([found.single, found.double[0]], [1, 1.2, 1.5, 2]).ravel()
-        found = _tune_on(model, survey(model, nearby))
+        answers = [found.single, *(found.double or ())[:1]]
+        nearby = np.outer(answers, [1, 1.2, 1.5, 2]).ravel()
+        found = _tune_on(model, survey(model, nearby), with_double)
     return found
 
 
-def _tune_on(model: Model, atlas: Atlas) -> Thresholds:
+def u1_thresholds(model: Model) -> range:
+    """The states from which U1 can be replaced. One past the last is never, if U1 can wait."""
+    return range(model.u1_states + (model.downtime_cost is not None))
+
+
+def _tune_on(model: Model, atlas: Atlas, with_double: bool) -> Thresholds:
     search = _Search(model, atlas)
-    last = model.u1_states - 1
-    spacing = -(-model.u1_states // _MOST_U1_THRESHOLDS)
-    double = search.best(list(range(last, -1, -spacing)))
-    if spacing > 1:
-        double = search.best(
-            list(range(min(double[1] + spacing, last), max(double[1] - spacing, -1), -1))
-        )
-    single, _ = search.best([_FREE], also=(double[0],))
+    double, also = None, ()
+    if with_double:
+        choices = u1_thresholds(model)[::-1]
+        spacing = -(-model.u1_states // _MOST_U1_THRESHOLDS)
+        position, u1_threshold = search.best(list(choices[::spacing]))
+        if spacing > 1:
+            nearby = [other for other in choices if abs(other - u1_threshold) <= spacing]
+            position, u1_threshold = search.best(nearby)
+        double, also = (search.thresholds[position], u1_threshold), (position,)
+    single, _ = search.best([_FREE], also)
     search.cost(single, _FREE, np.inf)
-    return Thresholds(
-        (search.thresholds[double[0]], double[1]),
-        search.thresholds[single],
-        atlas,
-        search.replaces_u1,
-    )
-
-
-# In place of a threshold for U1: its decision is optimal.
-_FREE = -1
+    return Thresholds(double, search.thresholds[single], atlas, search.chain.decisions)
 
 
 class _Search:
     def __init__(self, model: Model, atlas: Atlas) -> None:
-        self._problem = problem_of(model)
-        self._chain = chain_on(self._problem, atlas)
-        self._values = np.zeros((len(atlas.beliefs) + 1, model.u1_states))
-        self.replaces_u1 = np.zeros(self._values.shape, bool)
-        self.thresholds = _between(self._chain.failed[self._chain.chance > 0])
+        self._rules, self.chain = rules_of(model), Chain(model, atlas)
+        self.thresholds = _between(self.chain.failed)
 
     def cost(self, position: int, u1_threshold: int, to_beat: float) -> float:
-        allowed = np.isfinite(self._problem.fixed_cost[:, :2])
-        if u1_threshold != _FREE:
-            allowed[:u1_threshold, 1] = allowed[u1_threshold:, 0] = False
-        rule = (self.thresholds[position], allowed)
-        return rule_cost(self._problem, self._chain, *rule, to_beat, self._values, self.replaces_u1)
+        modes, actions, acts_as = self.chain.modes, self.chain.actions, self._rules.acts_as
+        asked = np.array([[0], [REPLACE_U2]])
+        if u1_threshold == _FREE:
+            permitted = (acts_as[modes, asked] ^ actions) & REPLACE_U2 == 0
+        else:
+            worn = self._rules.states[0][modes] >= u1_threshold
+            permitted = acts_as[modes, asked | REPLACE_U1 * worn] == actions
+        return self.chain.cost(self.thresholds[position], permitted, to_beat)
 
     def best(self, u1_thresholds: list[int], also: tuple[int, ...] = ()) -> tuple[int, int]:
         """The position of U2's best threshold, and U1's, from coarse to fine."""
