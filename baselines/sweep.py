@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from baselines import BASELINES, compare
-from solvers import Score, solve
-from solvers.theory import switching_boundaries
-from twocomp_env import Model, ModelLike, load_model
-from twocomp_env._base import Floats, Ints
-from twocomp_env._model import REPLACE_U1, check_choice
+from baselines._rules import check_serves, compare, serving
+from solvers import Score, Solution, solve
+from solvers.theory import u2_replacement_thresholds
+from twocomp_env import Model, ProblemLike, load_problem
+from twocomp_env._base import Bools, Floats, Ints
+from twocomp_env._model import REPLACE_U1, Problem, check_choice
 
-__all__ = ["PARAMETERS", "SweepPoint", "sweep", "vary"]
+__all__ = ["OPTION_PARAMETERS", "PARAMETERS", "SweepPoint", "sweep", "vary"]
 
 PARAMETERS = (
     "setup_cost",
@@ -23,7 +24,18 @@ PARAMETERS = (
     "discount",
     "accuracy",
 )
+OPTION_PARAMETERS = (
+    "downtime_cost",
+    "inspection.cost",
+    "inspection.accuracy",
+    "access.outage",
+    "spare.lead_time",
+    "spare.holding_cost",
+)
+# The parameters whose value multiplies the model's own.
+MULTIPLES = ("u1_operating_cost", "u2_operating_cost", "access.outage")
 DEFAULT_BASELINES = ("single_threshold", "double_threshold", "independent", "coupling_blind")
+_BASELINES_BEYOND_THE_PAPER = ("plant_rule", "qmdp", "memoryless")
 MAX_POINTS = 200
 
 
@@ -31,11 +43,14 @@ MAX_POINTS = 200
 class SweepPoint:
     """The results for one value of the parameter.
 
+    The thresholds are for open access and a spare in stock. A `Momdp` has none.
+
     Attributes:
         value: The parameter's value.
         lower: A proved lower bound on the optimum.
         upper: A proved upper bound.
-        u1_threshold: The first `j` in which U1 is replaced while U2 is known to be new.
+        u1_threshold: The first `j` in which U1 is replaced while U2 is known to be new; `None`
+            if there is none.
         u2_thresholds: For each `j`, as `solvers.theory.Boundaries.u2_replacement`.
         scores: Each baseline's score, tuned afresh for this value.
     """
@@ -43,33 +58,40 @@ class SweepPoint:
     value: float
     lower: float
     upper: float
-    u1_threshold: int
+    u1_threshold: int | None
     u2_thresholds: tuple[float | None, ...]
     scores: Mapping[str, Score]
 
 
-def vary(model: ModelLike, parameter: str, value: float) -> Model:
-    """The model with one of `PARAMETERS` changed.
+def vary(model: ProblemLike, parameter: str, value: float) -> Any:
+    """The model with one of `PARAMETERS` or `OPTION_PARAMETERS` changed; a `Momdp`'s discount.
 
-    For an operating cost, `value` multiplies the cost of every state. For "accuracy" it is the
-    chance that a state emits its own signal: the one that points to it most strongly. The other
-    signals keep their proportions.
+    For an operating cost, `value` multiplies the cost of every state, and for "access.outage" the
+    time that access stays closed. For an accuracy it is the chance that a state emits its own
+    signal: the one that points to it most strongly. The other signals keep their proportions.
     """
-    model = load_model(model)
-    check_choice("parameter", parameter, PARAMETERS)
-    if parameter == "accuracy":
-        return model.replace(signal=_sensor(model.signal, value))
-    if parameter.endswith("operating_cost"):
-        return model.replace(**{parameter: getattr(model, parameter) * value})
-    return model.replace(**{parameter: value})
+    problem = load_problem(model)
+    parameter = check_parameter("parameter", parameter, problem)
+    if not isinstance(problem, Model):
+        return problem.replace(discount=value)
+    option, _, key = parameter.rpartition(".")
+    own = vars(getattr(problem, option) if option else problem)
+    changes: dict[str, Any] = {key: own[key] * value if key in MULTIPLES else value}
+    if key == "accuracy":
+        changes = {"signal": _sensor(own["signal"], value)}
+    elif key == "outage":
+        changes = {"transition": _longer_outages(own["transition"], own["open"], value)}
+    elif key == "lead_time" and isinstance(value, float) and value.is_integer():
+        changes = {key: int(value)}
+    return problem.replace(**({option: own | changes} if option else changes))
 
 
 def sweep(
-    model: ModelLike,
+    model: ProblemLike,
     parameter: str,
     values: Iterable[float] | None = None,
     *,
-    baselines: Sequence[str] = DEFAULT_BASELINES,
+    baselines: Sequence[str] | None = None,
     seed: int = 0,
     time_limit: float = 5.0,
     progress: Callable[[int, int], None] | None = None,
@@ -77,54 +99,97 @@ def sweep(
     """Solve the model for each value, and score the baselines on it.
 
     Args:
-        model: Whatever `load_model` accepts.
-        parameter: One of `PARAMETERS`; see `vary`.
+        model: Whatever `load_problem` accepts.
+        parameter: One of `PARAMETERS` or `OPTION_PARAMETERS`; see `vary`.
         values: By default a few, on either side of the model's own.
-        baselines: Names from `baselines.BASELINES`.
+        baselines: Names from `baselines.BASELINES`. By default the paper's four; with options or
+            for a `Momdp`, those of `plant_rule`, `qmdp` and `memoryless` that serve it.
         seed: Of the scoring.
         time_limit: Seconds that the solver may take for each value.
         progress: Called with the values done and the values in all.
     """
-    model = load_model(model)
-    check_choice("parameter", parameter, PARAMETERS)
+    problem = load_problem(model)
+    parameter = check_parameter("parameter", parameter, problem)
+    if baselines is None:
+        plain = isinstance(problem, Model) and not problem.options
+        baselines = DEFAULT_BASELINES if plain else serving(problem, _BASELINES_BEYOND_THE_PAPER)
     for name in baselines:
-        check_choice("baseline", name, list(BASELINES))
-    chosen = _default_values(model, parameter) if values is None else list(values)
+        check_serves(name, problem)
+    chosen = _default_values(problem, parameter) if values is None else list(values)
     if not 1 <= len(chosen) <= MAX_POINTS:
         raise ValueError(f"there are {len(chosen)} values, expected 1 to {MAX_POINTS}")
-    variants = [vary(model, parameter, value) for value in chosen]
+    variants = [vary(problem, parameter, value) for value in chosen]
     points: list[SweepPoint] = []
     for value, variant in zip(chosen, variants, strict=True):
         if progress:
             progress(len(points), len(chosen))
         solution = solve(variant, time_limit=time_limit, keep_on_interrupt=False)
         scores = compare(variant, names=baselines, seed=seed, solution=solution).scores
-        when_new = solution.action(np.eye(model.u2_states)[0], np.arange(model.u1_states))
-        points.append(
-            SweepPoint(
-                float(value),
-                solution.lower,
-                solution.upper,
-                u1_threshold=int(np.argmax(when_new & REPLACE_U1)),
-                u2_thresholds=switching_boundaries(solution).u2_replacement,
-                scores={name: scores[name] for name in baselines},
-            )
-        )
+        kept = {name: scores[name] for name in baselines}
+        bounds = (solution.lower, solution.upper)
+        points.append(SweepPoint(float(value), *bounds, *_thresholds(solution), kept))
     return tuple(points)
 
 
-def _default_values(model: Model, parameter: str) -> list[float]:
+def check_parameter(name: str, parameter: str, problem: Problem) -> str:
+    """The parameter's full name, if the problem has it. An option's key may go without its dot."""
+    full = {each.replace(".", "_"): each for each in OPTION_PARAMETERS}
+    full |= {"lead_time": "spare.lead_time", "holding_cost": "spare.holding_cost"}
+    if isinstance(parameter, str):
+        parameter = full.get(parameter, parameter)
+    check_choice(name, parameter, PARAMETERS + OPTION_PARAMETERS)
+    option = parameter.rpartition(".")[0]
+    if not isinstance(problem, Model):
+        if parameter != "discount":
+            raise ValueError(f"{name} is {parameter!r}, but only discount can vary in a Momdp")
+    elif option and option not in problem.options:
+        raise ValueError(f"{name} is {parameter!r}, but this model has no {option}")
+    return parameter
+
+
+def _thresholds(solution: Solution) -> tuple[int | None, tuple[float | None, ...]]:
+    model = solution.model
+    if not isinstance(model, Model):
+        return None, ()
+    ready = {"access": int(model.access.open.argmax())} if model.access else {}
+    ready |= {"spare": model.spare.lead_time} if model.spare else {}
+    when_new = solution.action(np.eye(model.u2_states)[0], np.arange(model.u1_states), **ready)
+    replacing = np.flatnonzero(when_new & REPLACE_U1).tolist()
+    return next(iter(replacing), None), u2_replacement_thresholds(solution, **ready)
+
+
+def _default_values(problem: Problem, parameter: str) -> list[float]:
     multiples = np.array([0, 0.25, 0.5, 1, 1.5, 2, 4])
-    if parameter == "accuracy":
-        values = np.linspace(1 / model.signals, 1, 6)
-    elif parameter == "discount":
-        values = 1 - (1 - model.discount) * np.array([8, 4, 2, 1.5, 1, 0.5, 0.25])
-        values = values[(values > 0) & (values < 1)]
-    elif parameter.endswith("operating_cost"):
+    option, _, key = parameter.rpartition(".")
+    if key == "discount" or not isinstance(problem, Model):
+        values = 1 - (1 - problem.discount) * np.array([8, 4, 2, 1.5, 1, 0.5, 0.25])
+        return [float(f"{value:.12g}") for value in values[(values > 0) & (values < 1)]]
+    own = vars(getattr(problem, option) if option else problem)
+    if key == "accuracy":
+        values = np.linspace(1 / own["signal"].shape[1], 1, 6)
+    elif key == "outage":
+        values = multiples[multiples >= _shortest_outages(own["transition"], own["open"])]
+    elif key == "lead_time":
+        values = np.unique(np.maximum(multiples * own[key], 1).round())
+    elif key in MULTIPLES:
         values = multiples
     else:
-        values = multiples * (getattr(model, parameter) or model.action_costs.max() / 4 or 1)
+        values = multiples * (own[key] or problem.action_costs.max() / 4 or 1)
     return [float(f"{value:.12g}") for value in values]
+
+
+def _shortest_outages(transition: Floats, is_open: Bools) -> float:
+    """The least multiple: a closed state lasts a period at least."""
+    return float((1 - transition.diagonal()[~is_open]).max(initial=1e-9))
+
+
+def _longer_outages(transition: Floats, is_open: Bools, multiple: float) -> Floats:
+    least = _shortest_outages(transition, is_open)
+    if not least <= multiple < np.inf:
+        raise ValueError(f"access.outage is {multiple}, expected a multiple of {least:.6g} or more")
+    staying = np.eye(len(transition))
+    slower = np.maximum(staying + (transition - staying) / multiple, 0)
+    return np.where(is_open[:, None], transition, slower)
 
 
 def _sensor(signal: Floats, accuracy: float) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from solvers import Region
 from twocomp_env import Model, ModelLike, load_model
 from twocomp_env._base import Floats, Ints
-from twocomp_env._model import NOTHING, REPLACE_U2
+from twocomp_env._model import NOTHING, REPLACE_U2, refuse_options
 
 __all__ = ["GridSolution", "solve_on_grid"]
 
@@ -62,7 +62,7 @@ def solve_on_grid(
     """Iterate from zero until a sweep changes no value by as much as `tolerance`.
 
     Args:
-        model: A model with two hidden states.
+        model: A model with two hidden states and no options.
         step: The grid's spacing, shortened if need be so that it divides 1.
         tolerance: In units of cost.
         max_iterations: Stop after this many sweeps in any case.
@@ -111,6 +111,7 @@ def _successors(model: Model, beliefs: Floats, interpolate: bool) -> tuple[Ints,
 
 
 def _check(model: Model, step: float, tolerance: float, max_iterations: int) -> None:
+    refuse_options(model, "the grid method")
     if model.u2_states != 2:
         raise ValueError(
             f"the grid method needs 2 hidden states, and this model has {model.u2_states}"

@@ -8,7 +8,15 @@ from solvers._scoring.precision import DERAILMENT, SLIP, sample_cost
 from solvers._scoring.result import Score
 from solvers._scoring.sampling import MAX_DISCOUNT, discounted_sums, episodes_within, schedule
 from solvers._scoring.scoring import MAX_EPISODES, check_fit, score
-from solvers._scoring.visits import Departures, find_departures, survey_policy, typical_regions
+from solvers._scoring.visits import (
+    Departures,
+    action_values_in,
+    by_likeliest_state,
+    find_departures,
+    regions_in,
+    survey_policy,
+    typical_regions,
+)
 
 __all__ = [
     "DERAILMENT",
@@ -20,12 +28,15 @@ __all__ = [
     "Departures",
     "FilteringAgent",
     "Score",
+    "action_values_in",
+    "by_likeliest_state",
     "check_fit",
     "control_for",
     "cost_breakdown",
     "discounted_sums",
     "episodes_within",
     "find_departures",
+    "regions_in",
     "sample_cost",
     "schedule",
     "score",

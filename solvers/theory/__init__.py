@@ -8,6 +8,7 @@ from solvers.theory._theorems import check_theorems
 
 # For our own commands, and not public.
 from solvers.theory._boundaries import failure_line as failure_line  # isort: skip
+from solvers.theory._boundaries import u2_replacement_thresholds as u2_replacement_thresholds  # isort: skip
 from solvers.theory._theorems import SHORT_NAMES as SHORT_NAMES  # isort: skip
 
 __all__ = [

@@ -7,7 +7,8 @@ import numpy as np
 
 from solvers.theory._findings import Finding, Violation, belief_text, finding
 from solvers.theory._orders import negative_minors, reversing_belief
-from twocomp_env import Model, ModelLike, load_model
+from solvers.theory._scope import papers_model
+from twocomp_env import Model, ModelLike
 from twocomp_env._base import Floats
 
 _Columns = Callable[[Floats, Floats], Iterable[tuple[int, int]]]
@@ -18,7 +19,7 @@ def check_assumptions(model: ModelLike) -> tuple[Finding, ...]:
 
     The theorems are proved only for models that meet all six.
     """
-    model = load_model(model)
+    model = papers_model(model)
     u2_minors = itertools.chain.from_iterable(
         _minors(f"u2_transition[{j}]", matrix, j) for j, matrix in enumerate(model.u2_transition)
     )

@@ -1,11 +1,14 @@
 """The threshold `l*` and the switching boundaries of Theorem 4.3."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from solvers import Solution
+from solvers.theory._scope import papers_model
+from twocomp_env import load_model
 from twocomp_env._base import Bools, Floats
 from twocomp_env._model import NOTHING, REPLACE_BOTH, REPLACE_U1, REPLACE_U2
 
@@ -40,7 +43,7 @@ class Boundaries:
 
 def switching_boundaries(solution: Solution) -> Boundaries:
     """Read `l*` and the boundaries off a solution."""
-    states = solution.model.u1_states
+    states = papers_model(solution.model).u1_states
     alone = _beats(solution, [REPLACE_U2], [REPLACE_BOTH], np.zeros(states))
     thresholds = {}
     for first, second in PAIRS:
@@ -49,8 +52,16 @@ def switching_boundaries(solution: Solution) -> Boundaries:
     return Boundaries(
         int(np.flatnonzero(alone).max(initial=-1)),
         thresholds,
-        _thresholds(solution, [REPLACE_U2, REPLACE_BOTH], [NOTHING, REPLACE_U1]),
+        u2_replacement_thresholds(solution),
     )
+
+
+def u2_replacement_thresholds(solution: Solution, **situation: int) -> tuple[float | None, ...]:
+    """`Boundaries.u2_replacement` for any model, in this state of `access` and of the `spare`."""
+    actions = range(len(solution.model.action_names))
+    renewing = [action for action in actions if action & REPLACE_U2]
+    keeping = [action for action in actions if not action & REPLACE_U2]
+    return _thresholds(solution, renewing, keeping, **situation)
 
 
 def failure_line(u2_states: int, p: Floats) -> Floats:
@@ -60,24 +71,29 @@ def failure_line(u2_states: int, p: Floats) -> Floats:
 
 
 def _thresholds(
-    solution: Solution, renewing: Sequence[int], keeping: Sequence[int]
+    solution: Solution, renewing: Sequence[int], keeping: Sequence[int], **situation: int
 ) -> tuple[float | None, ...]:
     """Bisect in every `j` at once.
 
     Past the period's own cost, renewing U2 costs a constant and keeping it a concave function of
     `p`. So renewing wins on an interval in any model, and there is one crossing if it wins at 1.
     """
-    low, high = np.zeros(solution.model.u1_states), np.ones(solution.model.u1_states)
-    ever = _beats(solution, renewing, keeping, high)
-    high[_beats(solution, renewing, keeping, low)] = 0
+    states = load_model(solution.model).u1_states
+    low, high = np.zeros(states), np.ones(states)
+    beats = functools.partial(_beats, solution, renewing, keeping, **situation)
+    ever = beats(high)
+    high[beats(low)] = 0
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        wins = _beats(solution, renewing, keeping, middle)
+        wins = beats(middle)
         low, high = np.where(wins, low, middle), np.where(wins, middle, high)
     return tuple(float(p) if found else None for p, found in zip(high, ever, strict=True))
 
 
-def _beats(solution: Solution, ours: Sequence[int], theirs: Sequence[int], p: Floats) -> Bools:
+def _beats(
+    solution: Solution, ours: Sequence[int], theirs: Sequence[int], p: Floats, **situation: int
+) -> Bools:
     """For each `j`, at its own `p`, whether the best of our actions beats the best of theirs."""
-    values = solution.action_values(failure_line(solution.model.u2_states, p), np.arange(len(p)))
+    beliefs = failure_line(solution.model.to_momdp().hidden_states, p)
+    values = solution.action_values(beliefs, np.arange(len(p)), **situation)
     return values[:, ours].min(axis=1) < values[:, theirs].min(axis=1) * (1 - _TIE)

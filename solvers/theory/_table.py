@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers import Solution
 from solvers.theory._floor import lowest_action_values
+from solvers.theory._scope import papers_model
 from twocomp_env._base import Floats
 
 _POINTS = 17
@@ -34,7 +35,7 @@ class Table:
 
 def tabulate(solution: Solution) -> tuple[Table, Table]:
     """The computed values, give or take what is negligible, and the proved intervals."""
-    model = solution.model
+    model = papers_model(solution.model)
     lines = _lines(model.u2_states, model.u1_states)
     beliefs = lines.reshape(-1, model.u2_states)
     values = np.array([solution.action_values(beliefs, j) for j in range(model.u1_states)])

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baselines.sweep import PARAMETERS, sweep, vary
+from baselines.sweep import OPTION_PARAMETERS, PARAMETERS, sweep, vary
 from solvers import solve, solve_fully_observed
 from tests.random_models import models
 from twocomp_env import load_model
@@ -78,3 +78,35 @@ def test_any_sensor_takes_any_accuracy(model, accuracy):
 def test_bad_input_is_refused_before_any_solving(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         sweep("turbine", *arguments, **options, progress=pytest.fail)
+
+
+def with_every_option():
+    return load_model("drivetrain").replace(
+        downtime_cost=200,
+        inspection={"cost": 0.2, "signal": [[0.9, 0.1], [0.1, 0.9]]},
+        access={"transition": [[0.8, 0.2], [0.4, 0.6]], "open": [True, False]},
+        spare={"lead_time": 2, "holding_cost": 1},
+        signal=[[0.5, 0.5], [0.5, 0.5]],
+    )
+
+
+@pytest.mark.parametrize("parameter", OPTION_PARAMETERS)
+def test_each_option_moves_the_optimum_the_right_way(parameter):
+    steps = np.diff(optima(parameter, model=with_every_option()))
+    steps *= -1 if parameter == "inspection.accuracy" else 1
+    assert (steps > -1e-5).all()
+    assert steps.sum() > 0.01
+
+
+def test_an_outage_twice_as_long_is_left_half_as_often():
+    longer = vary(with_every_option(), "access.outage", 2).access
+    assert longer.transition == pytest.approx(np.array([[0.8, 0.2], [0.2, 0.8]]))
+    with pytest.raises(ValueError, match=r"0\.4 or more"):
+        vary(with_every_option(), "access.outage", 0.3)
+
+
+def test_a_free_and_instant_spare_leaves_the_thresholds_as_they_are():
+    stocked = load_model("base").replace(spare={"lead_time": 1, "holding_cost": 1})
+    (point,) = sweep(stocked, "holding_cost", [0], baselines=())
+    assert point.u1_threshold == 5
+    assert point.u2_thresholds[3:] == pytest.approx([0.5096, 0.4510, 0.2482], abs=1e-4)

@@ -30,9 +30,9 @@ def check(model: ModelArgument, time_limit: TimeLimit = 30.0, as_json: Json = Fa
     from twocomp_env import load_model
 
     loaded = load_model(model)
+    assumptions = theory.check_assumptions(loaded)  # First, since it refuses options.
     solution = solve_with_progress(loaded, time_limit=time_limit)
-    assumptions, theorems = theory.check_assumptions(loaded), theory.check_theorems(solution)
-    boundaries = theory.switching_boundaries(solution)
+    theorems, boundaries = theory.check_theorems(solution), theory.switching_boundaries(solution)
     if as_json:
         print_json(
             {

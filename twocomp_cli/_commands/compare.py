@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from twocomp_cli._commands.options import Json, ModelArgument, Seed, TimeLimit
+from twocomp_cli._commands.subjects import Crews, Machines, fleet_of, saved_agent
 from twocomp_cli._reports.comparison import report_comparison
-from twocomp_cli._reports.output import note
 
 
 def compare(
@@ -16,30 +16,35 @@ def compare(
         list[Path] | None,
         typer.Option(metavar="DIR", help="A run folder from train.py. Can be given again."),
     ] = None,
+    machines: Machines = None,
+    crews: Crews = None,
     seed: Seed = 0,
     time_limit: TimeLimit = 30.0,
     as_json: Json = False,
 ) -> None:
-    """Score the baselines and saved agents against the optimum.
+    """Score the baselines and saved agents against the optimum, or a fleet's bound.
 
     Example: twocomp compare base --agent runs/my-agent
     """
     from baselines import BASELINES
-    from solvers._scoring import check_fit
-    from twocomp_env import load_model
-    from twocomp_env._model import fingerprint
+    from twocomp_env import load_problem
 
-    loaded = load_model(model)
+    loaded = load_problem(model)
+    fleet, taken = fleet_of(loaded, machines, crews), {"optimum", *BASELINES}
+    if fleet:
+        from baselines.fleet import FLEET_BASELINES
+
+        taken |= set(FLEET_BASELINES)
     agents: dict[str, Any] = {}
     for folder in agent or []:
-        from baselines.agents import load_agent
-
-        trained = load_agent(folder)
-        check_fit(trained, loaded, trained.observation)
-        if fingerprint(trained.model) != fingerprint(loaded):
-            note(f"warning: {folder} was trained on another model than {model}")
+        trained = saved_agent(folder, loaded, model, in_fleet=fleet is not None)
         name = trained.name
-        while name in ("optimum", *BASELINES, *agents):
+        while name in taken or name in agents:
             name = f"{name} ({folder})"
         agents[name] = trained
-    report_comparison(loaded, agents, seed=seed, as_json=as_json, time_limit=time_limit)
+    if fleet:
+        from twocomp_cli._reports.fleet import report_fleet_comparison
+
+        report_fleet_comparison(fleet, agents, seed=seed, as_json=as_json, time_limit=time_limit)
+    else:
+        report_comparison(loaded, agents, seed=seed, as_json=as_json, time_limit=time_limit)

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from twocomp_cli._commands.options import Json, ModelArgument, Overwrite, Seed, TimeLimit
-from twocomp_cli._reports.output import note, print_json, print_table, progress, say
+from twocomp_cli._commands.subjects import saved_agent
+from twocomp_cli._reports.output import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from solvers._scoring import Departures
+    from twocomp_cli._reports.rows import Rows
 
 _SHOWN = 10
 
@@ -35,25 +37,17 @@ def plot(
 
     Example: twocomp plot base --out policy.png
     """
-    from solvers._scoring import check_fit, find_departures
+    from solvers._scoring import find_departures
     from twocomp_cli._figures.canvas import figure_path, short_name
     from twocomp_cli._figures.departures import departures_figure
-    from twocomp_cli._figures.policy import policy_figure
+    from twocomp_cli._figures.policy import drawable_rows, policy_figure
     from twocomp_cli._reports.solving import solve_with_progress
-    from twocomp_env import load_model
+    from twocomp_env import load_problem
     from twocomp_env._base import save_figure
-    from twocomp_env._model import fingerprint
 
-    loaded, name = load_model(model), short_name(model)
+    loaded, name = load_problem(model), short_name(model)
     path = figure_path(out, model, "agent" if agent else "policy", overwrite=overwrite)
-    trained = None
-    if agent:
-        from baselines.agents import load_agent
-
-        trained = load_agent(agent)
-        check_fit(trained, loaded, trained.observation)
-        if fingerprint(trained.model) != fingerprint(loaded):
-            note(f"warning: {agent} was trained on another model than {model}")
+    rows, trained = drawable_rows(loaded), saved_agent(agent, loaded, model) if agent else None
     solution = solve_with_progress(loaded, time_limit=time_limit)
     summary: dict[str, Any] = {}
     if trained is None:
@@ -64,63 +58,68 @@ def plot(
     else:
         with progress("simulating") as update:
             departures = find_departures(
-                trained, trained.observation, solution, seed=seed, progress=update
+                trained,
+                trained.observation,
+                solution,
+                seed=seed,
+                rows=rows.of_mode,
+                progress=update,
             )
         title = f"{short_name(trained.name)} against the optimum for {name}"
-        figure, summary = departures_figure(departures, loaded, title), _summarise(departures)
+        figure, summary = departures_figure(departures, loaded, title), _summarise(departures, rows)
     save_figure(figure, path, overwrite=overwrite)
     if as_json:
         print_json({"figure": str(path), **summary})
         return
     if summary:
-        _print_summary(summary)
+        _print_summary(summary, loaded.action_names)
     say(f"Wrote {path}")
 
 
-def _summarise(departures: Departures) -> dict[str, Any]:
+def _summarise(departures: Departures, rows: Rows) -> dict[str, Any]:
     import numpy as np
 
     time, regret = departures.time.sum(axis=1), departures.regret.sum(axis=1)
-    rows = [
+    found = [
         {
-            "j": j,
+            "mode" if rows.heading == "mode" else "j": rows.states[row],
+            **({"situation": rows.situations[row]} if rows.situations[row] else {}),
             "best_action": best,
             "action": taken,
-            "time_share": float(time[j, best, taken]),
-            "cost": float(regret[j, best, taken]),
+            "time_share": float(time[row, best, taken]),
+            "cost": float(regret[row, best, taken]),
         }
-        for j, best, taken in np.argwhere(regret > 0).tolist()
+        for row, best, taken in np.argwhere(regret > 0).tolist()
     ]
     return {
         "optimum": departures.optimum,
         "extra_cost": float(regret.sum()),
         "stderr": departures.stderr,
         "covered": departures.covered,
-        "departures": sorted(rows, key=lambda row: -row["cost"]),
+        "departures": sorted(found, key=lambda row: -row["cost"]),
     }
 
 
-def _print_summary(summary: dict[str, Any]) -> None:
-    from twocomp_env import ACTION_NAMES
-
+def _print_summary(summary: dict[str, Any], action_names: tuple[str, ...]) -> None:
     rows, optimum, extra = summary["departures"], summary["optimum"], summary["extra_cost"]
     if not rows:
         say("The agent took a best action in every simulated period.")
         return
+    where = [key for key in ("mode", "j", "situation") if key in rows[0]]
     print_table(
-        ["j", "best action", "agent's action", "of the time", "costs", "of the loss"],
+        [*where, "best action", "agent's action", "of the time", "costs", "of the loss"],
         (
             [
-                row["j"],
-                ACTION_NAMES[row["best_action"]],
-                ACTION_NAMES[row["action"]],
+                *(row[key] for key in where),
+                action_names[row["best_action"]],
+                action_names[row["action"]],
                 f"{row['time_share']:.2%}",
                 f"{row['cost']:.3g}",
                 f"{row['cost'] / extra:.0%}",
             ]
             for row in rows[:_SHOWN]
         ),
-        align="rllrrr",
+        align="rl"[: len(where)] + "llrrr",
     )
     share = f", {100 * extra / optimum:.3g}% of the optimum" if optimum > 0 else ""
     say(

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from twocomp_cli._commands.options import Json, ModelArgument, Overwrite, Seed, TimeLimit
+from twocomp_cli._commands.subjects import Crews, Machines, fleet_of
 from twocomp_cli._reports.solving import solve_with_progress
 
 
@@ -33,21 +34,36 @@ def solve(
     ] = None,
     overwrite: Overwrite = False,
     cache: Annotated[bool, typer.Option(help="Use and keep stored solutions.")] = True,
+    machines: Machines = None,
+    crews: Crews = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
     """Prove bounds on the optimal cost, and describe the policy.
 
     Also says what the cost is spent on, and what a perfect sensor would save. Ctrl-C prints the
-    bounds so far.
+    bounds so far. For a fleet it proves a lower bound, and simulates a policy.
 
     Example: twocomp solve gearbox --time-limit 10
     """
     from twocomp_cli._reports import solution as report
-    from twocomp_env import load_model
+    from twocomp_env import load_problem
     from twocomp_env._base import check_writable
 
-    loaded = load_model(model)
+    loaded = load_problem(model)
+    if fleet := fleet_of(loaded, machines, crews):
+        from twocomp_cli._reports.fleet import report_fleet_solution
+
+        given = {
+            "--tolerance": tolerance is not None,
+            "--method grid": method is Method.GRID,
+            "--out": out,
+        }
+        if flag := next(filter(given.get, given), None):
+            raise ValueError(f"{flag} is for one machine, so it cannot go with --machines")
+        if report_fleet_solution(fleet, seed=seed, as_json=as_json, time_limit=time_limit):
+            raise typer.Exit(130)
+        return
     if method is Method.GRID:
         if out:
             raise ValueError("--out saves proved solutions, so it cannot go with --method grid")

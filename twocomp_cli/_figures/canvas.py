@@ -28,6 +28,11 @@ def new_figure(title: str, *, panels: int, size: tuple[float, float]) -> tuple[F
     return figure, axes
 
 
+def as_text(label: str, most: int) -> str:
+    """A user's label, cut short, that Matplotlib will not read as a formula."""
+    return "".join(char if char.isprintable() else " " for char in label[:most]).replace("$", r"\$")
+
+
 def short_name(source: str) -> str:
     """A model's or a folder's name, fit for a title."""
     name = "".join(char if char.isprintable() else "?" for char in Path(source).name or source)

@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from baselines._paper import Estimation, Reproduction
+from twocomp_cli._figures.actions import add_action_legend
 from twocomp_cli._figures.canvas import LINE_COLOURS, new_figure
-from twocomp_cli._figures.policy import add_action_legend, draw_regions, figure_height
+from twocomp_cli._figures.policy import draw_regions, figure_height
 
 POLICY_FIGURES = {
     2: ("drivetrain", "the drivetrain, with the true matrices"),
@@ -27,7 +28,7 @@ def paper_figure(number: int, reproduction: Reproduction) -> Figure:
     size = (6.2, figure_height(solution.model))
     figure, (axes,) = new_figure(f"Figure {number}: {subject}", panels=1, size=size)
     draw_regions(axes, solution)
-    add_action_legend(figure)
+    add_action_legend(figure, solution.model)
     return figure
 
 

@@ -1,145 +1,190 @@
 """The optimal policy and the value function."""
 
+import itertools
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from solvers import Region, Solution
-from solvers._scoring import survey_policy
+from solvers._scoring import action_values_in, by_likeliest_state, regions_in, survey_policy
 from solvers.theory import SHORT_NAMES, failure_line
-from twocomp_cli._figures.canvas import ACTION_COLOURS, new_figure
-from twocomp_env import ACTION_NAMES, Model
+from twocomp_cli._figures.actions import action_style, add_action_legend, is_dark
+from twocomp_cli._figures.canvas import as_text, new_figure
+from twocomp_cli._reports.rows import Rows, rows_of
+from twocomp_env import Model
 from twocomp_env._base import Floats
-from twocomp_env._model import REPLACE_BOTH
+from twocomp_env._model import Problem
 
-_MOST_LABELLED_ROWS = 14
+_MOST_LABELLED_ROWS, _MOST_ROWS = 36, 1000
 _MOST_CURVES = 10
 _CHARACTERS_ACROSS = 54
 
 
 def policy_figure(solution: Solution, title: str) -> Figure:
     """The policy map beside the value function."""
-    model = solution.model
-    figure, (left, right) = new_figure(title, panels=2, size=(11, figure_height(model)))
-    if model.u2_states == 2:
-        draw_regions(left, solution)
-        wear = np.linspace(0, 1, 401)
-        beliefs = failure_line(2, wear)
-        values = {j: solution.value(beliefs, j) for j, _, _ in shown_states(model)}
+    problem, rows = solution.model, drawable_rows(solution.model)
+    width = 12.5 if any(rows.situations) else 11
+    figure, (left, right) = new_figure(title, panels=2, size=(width, figure_height(problem)))
+    exact = problem.to_momdp().hidden_states == 2
+    if exact:
+        drawn = draw_regions(left, solution)
+        places = np.linspace(0, 1, 401)
+        values = {
+            row: action_values_in(solution, failure_line(2, places), rows.modes[row]).min(axis=1)
+            for row, _, _ in shown_states(problem)
+        }
         left.set_title("Best action")
     else:
-        survey = survey_policy(solution)
-        draw_shares(left, model, survey.edges, survey.actions)
-        wear, values = (survey.edges[:-1] + survey.edges[1:]) / 2, dict(enumerate(survey.values))
+        survey = survey_policy(solution, rows.modes)
+        drawn = draw_shares(left, problem, survey.edges, survey.actions)
+        places, values = (survey.edges[:-1] + survey.edges[1:]) / 2, dict(enumerate(survey.values))
         left.set_title("Best action at simulated beliefs")
-    _draw_values(right, model, wear, values)
-    add_action_legend(figure, simulated=model.u2_states != 2)
+    _draw_values(right, problem, places, values)
+    add_action_legend(figure, problem, drawn, simulated=not exact)
     return figure
 
 
-def figure_height(model: Model) -> float:
-    """Inches that leave each of U1's states a readable row."""
-    return float(np.clip(2.4 + 0.35 * model.u1_states, 3.8, 7.5))
-
-
-def draw_regions(axes: Axes, solution: Solution) -> None:
-    """One bar for each `j`, cut at the exact boundaries. Two hidden states only."""
-    states = solution.model.u1_states
-    labelled = states <= _MOST_LABELLED_ROWS
-    for j in range(states):
-        regions = solution.regions(j)
-        axes.broken_barh(
-            [(region.start, region.end - region.start) for region in regions],
-            (j - 0.44, 0.88) if labelled else (j - 0.5, 1),
-            facecolors=[ACTION_COLOURS[region.action] for region in regions],
-            antialiased=labelled,
+def drawable_rows(problem: Problem) -> Rows:
+    """The problem's rows, unless they are too many for a picture."""
+    rows = rows_of(problem)
+    if len(rows.modes) > _MOST_ROWS:
+        raise ValueError(
+            f"the modes need {len(rows.modes):,} rows, and a picture's limit is {_MOST_ROWS:,}"
         )
-        for region in regions if labelled else ():
-            axes.text(
-                (region.start + region.end) / 2,
-                j,
-                _region_label(region),
-                color="white" if region.action == REPLACE_BOTH else "black",
-                ha="center",
-                va="center",
-                fontsize=9,
+    return rows
+
+
+def figure_height(problem: Problem) -> float:
+    """Inches that leave each row readable."""
+    rows = rows_of(problem)
+    least, most = 3.8 if isinstance(problem, Model) else 5, 9.5 if any(rows.situations) else 7.5
+    return float(np.clip(2.4 + 0.35 * len(rows.modes), least, most))
+
+
+def draw_regions(axes: Axes, solution: Solution) -> set[int]:
+    """For two hidden states, a bar for each row, cut at the exact boundaries. Gives its actions."""
+    problem, rows, drawn = solution.model, rows_of(solution.model), set()
+    labelled = len(rows.modes) <= _MOST_LABELLED_ROWS
+    for row, mode in enumerate(rows.modes):
+        for region in regions_in(solution, mode):
+            drawn.add(region.action)
+            style = action_style(problem, region.action)
+            axes.broken_barh(
+                [(region.start, region.end - region.start)],
+                (row - 0.44, 0.88) if labelled else (row - 0.5, 1),
+                antialiased=labelled,
+                **style,
             )
-    label_map(axes, solution.model, (0, 1))
+            if labelled and (text := _region_label(problem, region)):
+                axes.text(
+                    (region.start + region.end) / 2,
+                    row,
+                    text,
+                    color="white" if is_dark(problem, region.action) else "black",
+                    ha="center",
+                    va="center",
+                    fontsize=9,
+                    bbox={"fc": style["facecolor"], "lw": 0, "pad": 0.5},
+                )
+    label_map(axes, problem, (0, 1))
+    return drawn
 
 
-def draw_shares(axes: Axes, model: Model, edges: Floats, weights: Floats) -> None:
-    """Split each cell of `weights[j, bin, action]` among the actions, by their shares."""
+def draw_shares(axes: Axes, problem: Problem, edges: Floats, weights: Floats) -> set[int]:
+    """Split each cell of `weights[row, bin, action]` among the actions, and give those drawn."""
     totals = weights.sum(axis=-1, keepdims=True)
     shares = 0.88 * weights / np.where(totals > 0, totals, 1)
     bottoms = shares.cumsum(axis=-1) - shares + np.arange(len(weights))[:, None, None] - 0.44
-    for j, action in np.argwhere(shares.any(axis=1)):
-        bottom = bottoms[j, :, action]
-        top = bottom + shares[j, :, action]
-        axes.stairs(top, edges, baseline=bottom, fill=True, color=ACTION_COLOURS[action], lw=0)
-    label_map(axes, model, (edges[0], edges[-1]))
+    pieces = np.argwhere(shares.any(axis=1)).tolist()
+    for row, action in pieces:
+        bottom = bottoms[row, :, action]
+        top = bottom + shares[row, :, action]
+        axes.stairs(top, edges, baseline=bottom, fill=True, **action_style(problem, action))
+    label_map(axes, problem, (edges[0], edges[-1]))
+    return {action for _, action in pieces}
 
 
-def label_map(axes: Axes, model: Model, limits: tuple[float, float]) -> None:
-    """Name the axes of a picture of wear against `j`."""
-    states = model.u1_states
-    axes.set(xlim=limits, ylim=(-0.5, states - 0.5), ylabel="U1's state")
-    _label_wear(axes, model)
+def label_map(axes: Axes, problem: Problem, limits: tuple[float, float]) -> None:
+    """Name the axes of a picture of the belief against the rows."""
+    rows, size = rows_of(problem), problem.to_momdp().hidden_states
+    count = len(rows.modes)
+    axes.set(xlim=limits, ylim=(-0.5, count - 0.5), ylabel=_heading(rows))
+    _label_belief(axes, problem)
     if limits[0] < 0:  # One bin for each whole state.
-        axes.set(xlabel="U2's state", xticks=range(0, model.u2_states, 1 + model.u2_states // 15))
-    if states <= _MOST_LABELLED_ROWS:
-        axes.set_yticks(range(states), [_state_name(model, j) for j in range(states)])
-    else:
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.set_xticks(range(0, size, 1 + size // 15))
+        if isinstance(problem, Model):
+            axes.set_xlabel("U2's state")
+    ticks = range(0, count, 1 if count <= _MOST_LABELLED_ROWS else 1 + count // 18)
+    axes.set_yticks(ticks, [_state_name(problem, rows.states[row]) for row in ticks])
+    if any(rows.situations):
+        sizes = {name: len(list(run)) for name, run in itertools.groupby(rows.situations)}
+        tops = np.cumsum(list(sizes.values())) - 0.5
+        for top in tops[:-1]:
+            axes.axhline(top, color="black", linewidth=1)
+        side = axes.secondary_yaxis("right")
+        names = [name.replace(", ", ",\n") for name in sizes]
+        side.set_yticks(tops - np.array(list(sizes.values())) / 2, names)
+        side.tick_params(length=0)
+        side.spines[:].set_visible(False)
 
 
-def add_action_legend(figure: Figure, *, simulated: bool = False) -> None:
-    """Name the four colours below the panels, and in a simulated picture the blanks too."""
-    entries = list(zip(ACTION_COLOURS, ACTION_NAMES, strict=True))
-    entries += [("white", "belief not met")] * simulated
-    patches = [
-        Patch(facecolor=colour, edgecolor="grey", linewidth=0.5, label=name)
-        for colour, name in entries
-    ]
-    figure.legend(handles=patches, loc="outside lower center", ncols=len(entries), frameon=False)
-
-
-def shown_states(model: Model) -> list[tuple[int, str, tuple[float, ...]]]:
-    """The U1 states that get a curve, with a name and a colour for each."""
-    count = min(model.u1_states, _MOST_CURVES)
-    states = np.linspace(0, model.u1_states - 1, count).round().astype(int).tolist()
+def shown_states(problem: Problem) -> list[tuple[int, str, tuple[float, ...]]]:
+    """The rows of the first situation that get a curve, with a name and a colour for each."""
+    rows = rows_of(problem)
+    available = rows.situations.count(rows.situations[0])
+    count = min(available, _MOST_CURVES)
+    states = np.linspace(0, available - 1, count).round().astype(int).tolist()
     colours = colormaps["viridis"](np.linspace(0, 0.9, count)).tolist()
-    return [(j, _state_name(model, j), tuple(c)) for j, c in zip(states, colours, strict=True)]
+    return [(j, _state_name(problem, j), tuple(c)) for j, c in zip(states, colours, strict=True)]
 
 
-def _region_label(region: Region) -> str:
+def _region_label(problem: Problem, region: Region) -> str:
     """The fullest wording that fits in the bar."""
-    names = [ACTION_NAMES[region.action], SHORT_NAMES[region.action]]
+    names = [as_text(problem.action_names[region.action], _CHARACTERS_ACROSS)]
+    if isinstance(problem, Model) and region.action < len(SHORT_NAMES):
+        names.append(SHORT_NAMES[region.action])
     wordings = [f"{name} from {region.start:.3f}" for name in names if region.start > 0] + names
     room = _CHARACTERS_ACROSS * (region.end - region.start)
     return next((text for text in wordings if len(text) < room), "")
 
 
-def _draw_values(axes: Axes, model: Model, wear: Floats, values: dict[int, Floats]) -> None:
-    for j, name, colour in reversed(shown_states(model)):
-        axes.plot(wear, values[j], color=colour, label=name, marker="" if len(wear) > 99 else ".")
-    axes.set(title="Expected discounted cost from here on", ylabel="Cost under the best policy")
-    _label_wear(axes, model)
-    axes.legend(title="U1's state", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+def _draw_values(axes: Axes, problem: Problem, places: Floats, values: dict[int, Floats]) -> None:
+    rows = rows_of(problem)
+    line = {
+        "marker": "" if len(places) > 99 else "o" if by_likeliest_state(problem) else ".",
+        "linestyle": "" if by_likeliest_state(problem) else "-",
+    }
+    for row, name, colour in reversed(shown_states(problem)):
+        axes.plot(places, values[row], color=colour, label=name, **line)
+    situation = f" ({rows.situations[0]})" if rows.situations[0] else ""
+    axes.set_title(f"Expected discounted cost from here on{situation}")
+    axes.set_ylabel("Cost under the best policy")
+    _label_belief(axes, problem)
+    axes.legend(title=_heading(rows), loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
 
 
-def _label_wear(axes: Axes, model: Model) -> None:
-    if model.u2_states == 2:
-        axes.set_xlabel("Chance that U2 has failed")
-    else:
-        axes.set_xlabel(f"U2's expected state (0 is new, {model.u2_states - 1} the last)")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+def _label_belief(axes: Axes, problem: Problem) -> None:
+    size, bare = problem.to_momdp().hidden_states, not isinstance(problem, Model)
+    if size == 2:
+        axes.set_xlabel("Chance of hidden state 1" if bare else "Chance that U2 has failed")
+        return
+    wear = f"U2's expected state (0 is new, {size - 1} the last)"
+    axes.set_xlabel("The likeliest hidden state" if bare else wear)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def _state_name(model: Model, j: int) -> str:
-    if model.u1_labels:
-        label = "".join(char if char.isprintable() else " " for char in model.u1_labels[j][:20])
-        return label.replace("$", r"\$")
-    return f"{j} (failed)" if j == model.u1_states - 1 else f"{j} (new)" if j == 0 else str(j)
+def _heading(rows: Rows) -> str:
+    return rows.heading[0].upper() + rows.heading[1:]
+
+
+def _state_name(problem: Problem, j: int) -> str:
+    if not isinstance(problem, Model):
+        return str(j)
+    if problem.one_part:
+        return "no U1"
+    if problem.u1_labels:
+        return as_text(problem.u1_labels[j], 20)
+    return f"{j} (failed)" if j == problem.u1_states - 1 else f"{j} (new)" if j == 0 else str(j)

@@ -10,15 +10,15 @@ from matplotlib.figure import Figure
 from baselines.sweep import SweepPoint
 from twocomp_cli._figures.canvas import LINE_COLOURS, MARKERS, new_figure
 from twocomp_cli._figures.policy import shown_states
-from twocomp_env import Model
+from twocomp_env._model import Problem
 
 
-def sweep_figure(points: Sequence[SweepPoint], model: Model, label: str, title: str) -> Figure:
-    """Three panels, or two without baselines. `label` names the parameter."""
+def sweep_figure(points: Sequence[SweepPoint], model: Problem, label: str, title: str) -> Figure:
+    """The optimum, then the thresholds and the baselines if there are any. `label` is x's."""
     points = sorted(points, key=lambda point: point.value)
     values, names = [point.value for point in points], list(points[0].scores)
-    panels = 3 if names else 2
-    figure, axes = new_figure(title, panels=panels, size=(4.3 * panels, 5))
+    panels = 1 + bool(points[0].u2_thresholds) + bool(names)
+    figure, axes = new_figure(title, panels=panels, size=(max(4.3 * panels, 6), 5))
     below: dict[str, Any] = {
         "loc": "upper center",
         "bbox_to_anchor": (0.5, -0.18),
@@ -30,25 +30,26 @@ def sweep_figure(points: Sequence[SweepPoint], model: Model, label: str, title: 
     axes[0].fill_between(values, lower, upper, color=LINE_COLOURS[0], alpha=0.25, lw=0)
     axes[0].set(title="The optimum", ylabel="Expected discounted cost of a new system")
 
-    thresholds = np.array([point.u2_thresholds for point in points], dtype=float)
-    for (j, name, shade), marker in zip(shown_states(model), cycle(MARKERS)):
-        axes[1].plot(values, thresholds[:, j], marker=marker, color=shade, label=name)
-    axes[1].set(
-        title="When to replace U2 (no point: never)",
-        ylabel="Chance of U2's last state, at least",
-        xlim=axes[0].get_xlim(),
-    )
-    axes[1].legend(title="U1's state", ncols=3, **below)
+    if points[0].u2_thresholds:
+        thresholds = np.array([point.u2_thresholds for point in points], dtype=float)
+        for (j, name, shade), marker in zip(shown_states(model), cycle(MARKERS)):
+            axes[1].plot(values, thresholds[:, j], marker=marker, color=shade, label=name)
+        axes[1].set(
+            title="When to replace U2 (no point: never)",
+            ylabel="Chance of U2's last state, at least",
+            xlim=axes[0].get_xlim(),
+        )
+        axes[1].legend(title="U1's state", ncols=3, **below)
 
     for name, colour, marker in zip(names, cycle(LINE_COLOURS), cycle(MARKERS)):
         scores = [point.scores[name] for point in points]
         gaps = np.array([(each.gap_percent, *each.gap_interval) for each in scores], dtype=float)
         gaps[~np.isfinite(gaps)] = np.nan
-        axes[2].plot(values, gaps[:, 0], marker=marker, color=colour, label=name.replace("_", " "))
-        axes[2].fill_between(values, gaps[:, 1], gaps[:, 2], color=colour, alpha=0.25, lw=0)
+        axes[-1].plot(values, gaps[:, 0], marker=marker, color=colour, label=name.replace("_", " "))
+        axes[-1].fill_between(values, gaps[:, 1], gaps[:, 2], color=colour, alpha=0.25, lw=0)
     if names:
-        axes[2].set(title="The baselines, with 95% intervals", ylabel="Percent over the optimum")
-        axes[2].legend(ncols=2, **below)
+        axes[-1].set(title="The baselines, with 95% intervals", ylabel="Percent over the optimum")
+        axes[-1].legend(ncols=2, **below)
     for panel in axes:
         panel.set_xlabel(label)
     return figure

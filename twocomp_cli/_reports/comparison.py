@@ -11,11 +11,11 @@ from twocomp_cli._reports.solving import solve_with_progress
 
 if TYPE_CHECKING:
     from baselines import Comparison
-    from twocomp_env import ModelLike
+    from twocomp_env import ProblemLike
 
 
 def report_comparison(
-    model: ModelLike,
+    model: ProblemLike,
     agents: Mapping[str, Any] | None = None,
     *,
     seed: int = 0,
@@ -54,4 +54,4 @@ def _print(comparison: Comparison) -> None:
     say("A gap is the cost above the optimum. A cost with no stderr was not simulated.")
     if seeing:
         optimum = cost_text(seeing.upper, scale)
-        say(f"* sees U2's state, so its gap is to the fully observed optimum, {optimum}.")
+        say(f"* sees the hidden state, so its gap is to the fully observed optimum, {optimum}.")

@@ -1,15 +1,17 @@
 """What `twocomp solve` prints."""
 
 import dataclasses
-from collections.abc import Sequence
+import itertools
 from typing import Any
 
-from solvers import Region, Solution, cost_breakdown, solve_fully_observed
-from solvers._scoring import MAX_DISCOUNT, typical_regions
+from solvers import Solution, cost_breakdown, solve_fully_observed
+from solvers._scoring import MAX_DISCOUNT, regions_in, typical_regions
 from solvers.grid import solve_on_grid
 from twocomp_cli._reports.numbers import bounds_text, cost_text
 from twocomp_cli._reports.output import print_json, print_table, say
-from twocomp_env import ACTION_NAMES, Model
+from twocomp_cli._reports.policy import Policy, print_policy
+from twocomp_env import Model, load_model
+from twocomp_env._model import Problem, mode_factors
 
 _PARTS = {
     "running": "running",
@@ -17,7 +19,12 @@ _PARTS = {
     "u1_replacement": "replacing U1",
     "u2_replacement": "replacing U2",
 }
-_Policy = Sequence[Sequence[Region]]
+# The parts that an option adds, by its key.
+_OPTION_PARTS = {
+    "downtime_cost": {"downtime": "waiting with U1 failed"},
+    "inspection": {"inspection": "inspecting"},
+    "spare": {"holding": "holding the spare"},
+}
 
 
 def report_solution(solution: Solution, *, seed: int, as_json: bool) -> None:
@@ -30,27 +37,32 @@ def report_solution(solution: Solution, *, seed: int, as_json: bool) -> None:
     if not as_json:
         _print_bounds(solution)
     if not solution.interrupted:
-        exact = model.u2_states == 2
-        policy = (
-            [solution.regions(j) for j in range(model.u1_states)]
+        momdp = model.to_momdp()
+        exact = momdp.hidden_states == 2
+        policy: Policy = (
+            [regions_in(solution, mode) for mode in range(momdp.modes)]
             if exact
             else typical_regions(solution)
         )
         observed = solve_fully_observed(model)
         document["regions" if exact else "typical_regions"] = _plain(policy)
+        document |= {"modes": _modes(model), "action_names": model.action_names}
         document["fully_observed"] = observed.upper
         document["perfect_sensor_saving"] = max(solution.upper - observed.upper, 0.0)
         if model.discount <= MAX_DISCOUNT:
-            document["cost_split"] = dataclasses.asdict(cost_breakdown(solution, seed=seed))
+            split = cost_breakdown(solution, seed=seed)
+            keys = (*_parts(model), "stderr")
+            document["cost_split"] = {key: getattr(split, key) for key in keys}
         if not as_json:
-            _print_policy(model, policy)
+            print_policy(model, policy)
             _print_costs(solution, document)
     if as_json:
         print_json(document)
 
 
-def report_grid(model: Model, tolerance: float | None, *, as_json: bool) -> None:
+def report_grid(model: Problem, tolerance: float | None, *, as_json: bool) -> None:
     """The paper's method: a value and a policy, with no bounds."""
+    model = load_model(model)
     result = (
         solve_on_grid(model) if tolerance is None else solve_on_grid(model, tolerance=tolerance)
     )
@@ -64,10 +76,23 @@ def report_grid(model: Model, tolerance: float | None, *, as_json: bool) -> None
         f"Value iteration on a grid gives {cost_text(result.value, result.value)} after "
         f"{result.iterations} sweeps{ending}. That is an estimate, and no bound."
     )
-    _print_policy(model, policy)
+    print_policy(model, policy)
 
 
-def _plain(policy: _Policy) -> list[list[dict[str, Any]]]:
+def _modes(problem: Problem) -> list[dict[str, int]]:
+    factors = mode_factors(problem)
+    modes = itertools.product(*map(range, factors.values()))
+    return [dict(zip(factors, parts, strict=True)) for parts in modes]
+
+
+def _parts(model: Problem) -> dict[str, str]:
+    if not isinstance(model, Model):
+        return {"running": "each state's cheapest action", "actions": "dearer actions"}
+    added = (_OPTION_PARTS.get(key, {}).items() for key in model.options)
+    return _PARTS | dict(itertools.chain.from_iterable(added))
+
+
+def _plain(policy: Policy) -> list[list[dict[str, Any]]]:
     return [[dataclasses.asdict(region) for region in regions] for regions in policy]
 
 
@@ -78,35 +103,17 @@ def _print_bounds(solution: Solution) -> None:
     say(f"The relative gap is {solution.relative_gap:.1e}, {verdict}.")
 
 
-def _print_policy(model: Model, policy: _Policy) -> None:
-    if model.u2_states == 2:
-        say("\nThe best action, by the chance p that U2 has failed:\n")
-        symbol, digits = "p", 4
-    else:
-        say(
-            f"\nThe usual best action, by U2's expected state w, from 0 to {model.u2_states - 1}. "
-            "This is a summary: the policy reads the whole belief.\n"
-        )
-        symbol, digits = "w", 1
-    rows = []
-    for j, (first, *rest) in enumerate(policy):
-        name = model.u1_labels[j] if model.u1_labels else j
-        words = [ACTION_NAMES[first.action]]
-        words += [f"from {symbol} = {r.start:.{digits}f}, {ACTION_NAMES[r.action]}" for r in rest]
-        rows.append([f"{name} (failed)" if j == model.u1_states - 1 else name, "; ".join(words)])
-    print_table(["U1's state", "action"], rows, align="ll")
-
-
 def _print_costs(solution: Solution, document: dict[str, Any]) -> None:
     scale = solution.upper
     if scale == 0:
         return
     if split := document.get("cost_split"):
-        total = sum(split[part] for part in _PARTS)
+        parts = _parts(solution.model)
+        total = sum(split[part] for part in parts)
         say(f"\nWhere the cost goes (simulated, standard error {split['stderr']:.2g} at most):\n")
         rows = [
             [name, cost_text(split[part], 100 * scale), f"{split[part] / (total or 1):.1%}"]
-            for part, name in _PARTS.items()
+            for part, name in parts.items()
         ]
         print_table(["spent on", "cost", "share"], rows, align="lrr")
     saving = document["perfect_sensor_saving"]

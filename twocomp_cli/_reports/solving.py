@@ -9,11 +9,11 @@ from twocomp_cli._reports.output import progress
 
 if TYPE_CHECKING:
     from solvers import Solution
-    from twocomp_env import ModelLike
+    from twocomp_env import ProblemLike
 
 
 def solve_with_progress(
-    model: ModelLike,
+    model: ProblemLike,
     *,
     time_limit: float = 30.0,
     tolerance: float | None = None,
