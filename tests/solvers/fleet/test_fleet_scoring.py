@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+
+from solvers import FilteringAgent, solve
+from solvers.fleet import score_fleet, solve_fleet
+from tests.whole_fleets import BASE, HUNDRED, INSPECTION, SPARE, brittle, plain_returns
+from twocomp_env.fleet import Fleet
+
+FLEET = Fleet(brittle(), 5, 1)
+
+
+class Dice:
+    def __init__(self, actions):
+        self.actions, self.rng = actions, np.random.default_rng(0)
+
+    def predict(self, observations, state=None):
+        return self.rng.integers(self.actions, size=observations.shape[:2]), None
+
+
+@pytest.mark.parametrize("observation", ["belief", "state"])
+@pytest.mark.parametrize("options", [{}, {"inspection": INSPECTION, "spare": SPARE}])
+def test_the_score_agrees_with_plain_returns(options, observation):
+    fleet = Fleet(brittle(**options), 100, 15)
+    for agent in solve_fleet(fleet, observation=observation).policy, Dice(fleet.momdp.actions):
+        result = score_fleet(agent, fleet, observation=observation, episodes=100)
+        mean, stderr = plain_returns(agent, fleet, 150, observation)
+        assert abs(result.cost - mean) < 3.5 * np.hypot(stderr, result.stderr) < 0.02 * mean
+
+
+def test_doing_nothing_costs_what_the_chain_says():
+    one = FLEET.momdp
+    chain = np.einsum("mn,mik->mink", one.mode_transition[:, 0], one.transition[:, 0]).reshape(4, 4)
+    exact = 5 * np.linalg.solve(np.eye(4) - one.discount * chain, one.cost[:, 0].ravel())[0]
+    results = [
+        score_fleet(lambda seen: np.zeros(seen.shape[:2], int), FLEET, seed=seed, episodes=30, view="fleet")
+        for seed in range(40)
+    ]
+    assert sum(low < exact < high for low, high in (each.cost_interval for each in results)) >= 37
+    assert np.std([each.cost for each in results]) == pytest.approx(results[0].stderr, rel=0.4)
+
+
+def test_two_hundredths_of_a_percent_are_visible_at_a_hundred_machines():
+    result = score_fleet(solve_fleet(HUNDRED, time_limit=1e6).policy, HUNDRED)
+    assert result.stderr < 1e-4 * result.cost
+    assert result.to_dict()["gap_percent"] == 100 * (result.cost - result.lower) / result.lower
+
+
+def test_each_view_shows_an_agent_what_it_reads():
+    def of_fleet(seen):
+        return 3 * (seen[..., 3] > seen[..., 3].mean(axis=1, keepdims=True))
+
+    def of_pettingzoo(rows):
+        return 3 * (rows[:, 3] > rows[:, 7])
+
+    def of_one_pettingzoo_row(row):
+        return 3 if row[3] > row[7] else 0
+
+    results = [score_fleet(each, FLEET, episodes=8) for each in (of_fleet, of_pettingzoo, of_one_pettingzoo_row)]
+    assert [each.view for each in results] == ["fleet", "parallel", "parallel"]
+    assert len({each.cost for each in results}) == 1
+
+
+def test_a_lone_machines_agents_serve_each_machine():
+    policy = solve(FLEET.model).policy
+    direct, filtering = (score_fleet(each, FLEET, episodes=200) for each in (policy, FilteringAgent(policy, FLEET.model)))
+    assert direct.view == "machine"
+    assert filtering.cost == pytest.approx(direct.cost, rel=1e-6)
+    assert score_fleet(lambda rows: policy(rows), FLEET, episodes=200).cost == direct.cost
+
+
+def test_an_agent_that_could_read_either_row_must_say_which():
+    def last_slot(rows):
+        return (rows.reshape(len(rows), rows.shape[-1])[:, -1] > 0.5).astype(int)
+
+    def only_batches(rows):
+        assert_rows = rows if len(rows) != FLEET.machines else None
+        return last_slot(assert_rows)
+
+    with pytest.raises(ValueError, match="view='parallel' or view='machine'"):
+        score_fleet(only_batches, FLEET)
+    assert score_fleet(last_slot, FLEET, view="machine", episodes=4).view == "machine"
+
+
+def test_what_does_not_fit_is_refused():
+    solution = solve_fleet(FLEET)
+    with pytest.raises(ValueError, match="of 5 machines"):
+        score_fleet(solution.policy, Fleet(FLEET.model, 6, 1))
+    with pytest.raises(ValueError, match="another fleet"):
+        score_fleet(Dice(4), Fleet(FLEET.model, 5, 2), solution=solution)
+    with pytest.raises(ValueError, match="reads 'belief' observations"):
+        score_fleet(solution.policy, FLEET, observation="state")
+    with pytest.raises(ValueError, match="100,000"):
+        score_fleet(Dice(4), Fleet(BASE, 10**6, 10))
+    with pytest.raises(ValueError, match="view is 'own'"):
+        score_fleet(Dice(4), FLEET, view="own")
+
+
+def test_the_policy_keeps_each_fleets_period_and_its_crews():
+    policy = solve_fleet(HUNDRED, time_limit=1e6).policy
+    new, failed = np.zeros((2, 100, 8), np.float32)
+    new[:, [0, 2]] = failed[:, [0, 7]] = 1
+    actions, state = policy.predict(np.array([new, failed]))
+    assert (actions > 0).sum(axis=1).tolist() == [0, 10]
+    assert state[0] == 1 and state[1] > 1000
+    _, state = policy.predict(np.array([failed, new]), state, episode_start=[False, True])
+    assert state.tolist() == [2, 1]
+    assert policy.predict(failed)[0].shape == (100,)
