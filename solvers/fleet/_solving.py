@@ -22,6 +22,7 @@ from twocomp_env._model import check_mode
 from twocomp_env.fleet import Fleet
 
 _MOST_KEPT = 8
+_LONE_TOLERANCE, _LONE_SECONDS = 1e-4, 30.0
 
 
 @dataclass(eq=False)
@@ -170,8 +171,13 @@ def _prove(
                 progress(time.monotonic() - called, best.lower * fleet.machines)
         if not (seeing or best.prices[-1]) and deadline.left() > 0:
             # With crews to spare the bound is near a lone machine's, which `solve` proves better.
-            seconds = max(deadline.left() / 2, 0.0)
-            lone = solve(fleet.model, time_limit=seconds, cache=cache, keep_on_interrupt=False)
+            lone = solve(
+                fleet.model,
+                tolerance=None if fleet.crews >= fleet.machines else _LONE_TOLERANCE,
+                time_limit=float(np.clip(deadline.left() / 2, 0, _LONE_SECONDS)),
+                cache=cache,
+                keep_on_interrupt=False,
+            )
             if lone.lower > best.lower:
                 best = best._replace(lower=lone.lower, prices=np.zeros_like(best.prices))
     except KeyboardInterrupt:

@@ -35,8 +35,8 @@ def solve_fleet_with_progress(
 
 def report_fleet_solution(
     fleet: Fleet, *, seed: int = 0, as_json: bool = False, time_limit: float = 30.0
-) -> None:
-    """The bound and its prices; then, unless Ctrl-C ended the work, what its policy costs."""
+) -> bool:
+    """Print the bound, its policy's cost and its prices. Say whether Ctrl-C ended the work."""
     from solvers._scoring import MAX_DISCOUNT
     from solvers.fleet import MAX_MACHINES, score_fleet
 
@@ -52,8 +52,13 @@ def report_fleet_solution(
             | {name: getattr(solution, name) for name in names}
             | {"policy": result and result.to_dict()}
         )
-        return
-    say(_bound_sentence(fleet, solution.lower))
+    else:
+        _print_solution(solution, result)
+    return solution.interrupted
+
+
+def _print_solution(solution: FleetSolution, result: FleetScore | None) -> None:
+    say(_bound_sentence(solution.fleet, solution.lower))
     if not solution.finished:
         say("The work was cut short. The bound holds, and more time may raise it.")
     if result:
@@ -62,7 +67,7 @@ def report_fleet_solution(
             f"{cost_text(result.cost, result.cost)}, which is {percent_text(result.gap_percent)} "
             f"more (95% interval {_interval(result)}). That figure is simulated, not proved."
         )
-    elif not within:
+    elif not solution.interrupted:
         say("The policy's cost is not simulated: the fleet or the discount is past the limit.")
     prices = solution.prices
     if not prices.any():

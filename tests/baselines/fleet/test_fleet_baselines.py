@@ -86,13 +86,20 @@ def brief(monkeypatch):
 
 
 def test_more_crews_save_less_and_less(brief, capsys):
-    points = rules.sweep_crews(brittle(), 100, [25, 5, 15], baselines=["lone_index"], time_limit=1e6)
+    points = rules.sweep_crews(
+        brittle(), 100, [25, 5, 15], baselines=["lone_index"], time_limit=1e6
+    )
     rows = reports.crew_rows(points)
     assert [row["crews"] for row in rows] == [5, 15, 25]
     assert rows[1]["saving_per_crew"] > rows[2]["saving_per_crew"] > 0
-    assert rows[1]["saving_per_crew"] == pytest.approx((rows[0]["lower"] - rows[1]["lower"]) / 10, rel=0.1)
+    assert rows[1]["saving_per_crew"] == pytest.approx(
+        (rows[0]["lower"] - rows[1]["lower"]) / 10, rel=0.1
+    )
     reports.report_crews(points, as_json=True, figure="crews.png")
-    assert json.loads(capsys.readouterr().out)["points"][1]["saving_per_crew"] == rows[1]["saving_per_crew"]
+    assert (
+        json.loads(capsys.readouterr().out)["points"][1]["saving_per_crew"]
+        == rows[1]["saving_per_crew"]
+    )
     reports.report_crews(points)
     assert "lone_index" in capsys.readouterr().out
     assert len(crews_figure(points, "title").axes[0].lines) == 3

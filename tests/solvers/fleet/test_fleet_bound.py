@@ -25,7 +25,10 @@ def per_machine(model, machines, crews, **options):
 )
 def test_the_bound_and_the_policy_enclose_the_optimum_of_the_whole_fleet(machines, options):
     fleet = Fleet(brittle(**options), machines, 1)
-    exact, solution = solve(as_one_momdp(fleet), tolerance=2e-3, **PATIENT), solve_fleet(fleet, **PATIENT)
+    exact, solution = (
+        solve(as_one_momdp(fleet), tolerance=2e-3, **PATIENT),
+        solve_fleet(fleet, **PATIENT),
+    )
     alone = machines * solve(fleet.model).upper
     assert alone < solution.lower <= exact.lower
     result = score_fleet(solution.policy, fleet, episodes=3000)
@@ -143,7 +146,9 @@ def test_the_currency_does_not_matter(scale):
 def test_a_solution_can_be_sent_to_another_process():
     solution = solve_fleet(HUNDRED, **PATIENT)
     copy = pickle.loads(pickle.dumps(solution))
-    first, second = (score_fleet(s.policy, HUNDRED, solution=s, episodes=2) for s in (solution, copy))
+    first, second = (
+        score_fleet(s.policy, HUNDRED, solution=s, episodes=2) for s in (solution, copy)
+    )
     assert first == second
 
 

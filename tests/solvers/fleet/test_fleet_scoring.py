@@ -32,7 +32,9 @@ def test_doing_nothing_costs_what_the_chain_says():
     chain = np.einsum("mn,mik->mink", one.mode_transition[:, 0], one.transition[:, 0]).reshape(4, 4)
     exact = 5 * np.linalg.solve(np.eye(4) - one.discount * chain, one.cost[:, 0].ravel())[0]
     results = [
-        score_fleet(lambda seen: np.zeros(seen.shape[:2], int), FLEET, seed=seed, episodes=30, view="fleet")
+        score_fleet(
+            lambda seen: np.zeros(seen.shape[:2], int), FLEET, seed=seed, episodes=30, view="fleet"
+        )
         for seed in range(40)
     ]
     assert sum(low < exact < high for low, high in (each.cost_interval for each in results)) >= 37
@@ -55,14 +57,20 @@ def test_each_view_shows_an_agent_what_it_reads():
     def of_one_pettingzoo_row(row):
         return 3 if row[3] > row[7] else 0
 
-    results = [score_fleet(each, FLEET, episodes=8) for each in (of_fleet, of_pettingzoo, of_one_pettingzoo_row)]
+    results = [
+        score_fleet(each, FLEET, episodes=8)
+        for each in (of_fleet, of_pettingzoo, of_one_pettingzoo_row)
+    ]
     assert [each.view for each in results] == ["fleet", "parallel", "parallel"]
     assert len({each.cost for each in results}) == 1
 
 
 def test_a_lone_machines_agents_serve_each_machine():
     policy = solve(FLEET.model).policy
-    direct, filtering = (score_fleet(each, FLEET, episodes=200) for each in (policy, FilteringAgent(policy, FLEET.model)))
+    direct, filtering = (
+        score_fleet(each, FLEET, episodes=200)
+        for each in (policy, FilteringAgent(policy, FLEET.model))
+    )
     assert direct.view == "machine"
     assert filtering.cost == pytest.approx(direct.cost, rel=1e-6)
     assert score_fleet(lambda rows: policy(rows), FLEET, episodes=200).cost == direct.cost

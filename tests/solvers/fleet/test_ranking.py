@@ -13,14 +13,18 @@ MODES = np.array([0, 1, 1, 5, 2, 5])
 def test_with_crews_to_spare_waiting_costs_what_it_does_a_lone_machine():
     ranking = rank_machines(Fleet(BASE, 6, 6), BELIEFS, MODES, time_limit=1e6)
     values = solve(BASE).action_values(BELIEFS, MODES)
-    assert ranking.waiting_costs == pytest.approx(values[:, 0] - values[:, 1:].min(axis=1), abs=0.01)
+    assert ranking.waiting_costs == pytest.approx(
+        values[:, 0] - values[:, 1:].min(axis=1), abs=0.01
+    )
     assert ranking.actions.tolist() == values.argmin(axis=1).tolist()
     assert ranking.price == 0
 
 
 def test_scarce_crews_go_to_the_most_urgent_and_make_waiting_dearer():
     beliefs, modes = np.tile(BELIEFS, (4, 1)), np.tile(MODES, 4)
-    scarce, ample = (rank_machines(Fleet(BASE, 24, crews), beliefs, modes, time_limit=1e6) for crews in (4, 24))
+    scarce, ample = (
+        rank_machines(Fleet(BASE, 24, crews), beliefs, modes, time_limit=1e6) for crews in (4, 24)
+    )
     assert np.flatnonzero(scarce.served).tolist() == sorted(scarce.order[:4]) == [5, 11, 17, 23]
     assert (scarce.actions == scarce.served * scarce.visit_actions).all()
     assert scarce.price == scarce.waiting_costs[3] > ample.waiting_costs[3] + 1

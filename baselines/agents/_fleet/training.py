@@ -18,7 +18,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from baselines.agents._algorithms import build_algorithm
 from baselines.agents._features import Features
-from baselines.agents._fleet_agent import BiddingPolicy, Bids, action_values
+from baselines.agents._fleet.agent import BiddingPolicy, Bids, action_values
 from baselines.agents._settings import Settings
 from baselines.agents._wrappers import CenteredRewards
 from twocomp_env._base import Bools, Floats, Ints
