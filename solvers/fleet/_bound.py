@@ -12,9 +12,7 @@ import copy
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from solvers._pbvi import Deadline, dearest_mixtures
+from solvers._pbvi import Deadline
 from solvers.fleet._machine import Machine
 from solvers.fleet._queue import is_small, with_queues
 from solvers.fleet._search import Bound, Search
@@ -27,11 +25,6 @@ _QUEUE_ROUND = (32, 0.03, 50)
 _SETTLED = 5e-5
 
 
-def load_kernels() -> None:
-    """Compile, if need be, before a time limit starts to run."""
-    dearest_mixtures(np.eye(2), np.zeros(2), np.eye(2))
-
-
 def bounds(
     machine: Machine, fleet: Fleet, start: tuple[Floats, Ints], deadline: Deadline
 ) -> Iterator[Bound]:
@@ -39,7 +32,7 @@ def bounds(
     search = Search(machine, min(fleet.crews / fleet.machines, 1.0), start, deadline)
     yield (bound := search.prove())
     for number, (points, temperature, iterations) in enumerate(_ROUNDS):
-        if deadline.left() < 0:
+        if deadline.passed():
             return
         if number == 0:
             search.begin_with_one_price()
@@ -53,7 +46,7 @@ def bounds(
         return
     plan = search.plan()
     for queued in with_queues(machine, fleet, plan.values @ bound.weights, plan.flows.sum(axis=1)):
-        if deadline.left() < 0:
+        if deadline.passed():
             return
         points, temperature, iterations = _QUEUE_ROUND
         wider = copy.copy(search)

@@ -99,7 +99,7 @@ class FiniteProblem:
             before, swept = values, self.action_values(values, np.array([price])).min(axis=0)
             change = swept - before
             values = np.maximum(swept + discount * change.min() / (1 - discount), 0.0)
-            if np.ptp(change) <= accuracy * (1 - discount) or deadline.left() < 0:
+            if np.ptp(change) <= accuracy * (1 - discount) or deadline.passed():
                 break
         return np.maximum(values - self.allowance(price, before.max()), 0.0)
 

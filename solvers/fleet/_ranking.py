@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from solvers._pbvi import Deadline, check_amount
 from solvers._solution import look_ahead, problem_of
-from solvers.fleet._bound import bounds, load_kernels
+from solvers.fleet._bound import bounds
 from solvers.fleet._machine import Machine
 from solvers.fleet._solving import check_fleet
 from solvers.fleet._values import PricedValues
@@ -63,7 +63,6 @@ def rank_machines(
             f"{fleet.machines:,} machines"
         )
     machine = Machine(fleet)
-    load_kernels()
     found = bounds(machine, fleet, (beliefs, modes), Deadline(float(time_limit)))
     *_, bound = itertools.islice(found, _ROUNDS)
     later, problem = PricedValues(machine, bound).vectors(1), problem_of(momdp)

@@ -67,7 +67,7 @@ class Search:
     def grow(self, count: int) -> None:
         """Add points, a few at a time, since each brings its own successors into view."""
         count = self._affordable(count)
-        while (had := len(self.problem.points)) < count and self.deadline.left() > 0:
+        while (had := len(self.problem.points)) < count and not self.deadline.passed():
             plan = self.plan()
             wanted = min(math.ceil(had * _GROWTH) + 2, count) - had
             beliefs, mixtures = next_points(self.problem, plan, wanted)
@@ -97,7 +97,7 @@ class Search:
         """Climb the smoothed bound. Its slope in a price is the visits less the crews."""
         self.temperature = temperature
         iterations = min(int(_SEARCH_WORK / len(self.prices) / self._work), iterations)
-        if iterations < 5 or self.deadline.left() < 0:
+        if iterations < 5 or self.deadline.passed():
             return
         if tail:
             self._tune_tail(self.plan().last)
@@ -114,7 +114,7 @@ class Search:
             return -bound / self.unit, -slopes.ravel() / self.unit
 
         def watch(_: Any) -> None:
-            if self.deadline.left() < 0:
+            if self.deadline.passed():
                 raise StopIteration
 
         found = optimize.minimize(

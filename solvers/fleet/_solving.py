@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers._pbvi import Deadline, check_amount, solve
-from solvers.fleet._bound import bounds, free_visits, load_kernels
+from solvers.fleet._bound import bounds, free_visits
 from solvers.fleet._machine import Machine
 from solvers.fleet._policies import IndexPolicy
 from solvers.fleet._queue import is_small
@@ -160,7 +160,6 @@ def _prove(
     progress: Callable[[float, float], None] | None,
 ) -> _Work:
     machine = Machine(fleet, seeing=seeing)
-    load_kernels()
     called, deadline, interrupted = time.monotonic(), Deadline(time_limit), False
     found = bounds(machine, fleet, _new(fleet), deadline)
     best = next(found)
@@ -169,7 +168,7 @@ def _prove(
             best = max(bound, best, key=lambda each: each.lower)
             if progress:
                 progress(time.monotonic() - called, best.lower * fleet.machines)
-        if not (seeing or best.prices[-1]) and deadline.left() > 0:
+        if not (seeing or best.prices[-1]) and not deadline.passed():
             # With crews to spare the bound is near a lone machine's, which `solve` proves better.
             lone = solve(
                 fleet.model,
@@ -182,7 +181,7 @@ def _prove(
                 best = best._replace(lower=lone.lower, prices=np.zeros_like(best.prices))
     except KeyboardInterrupt:
         interrupted = True
-    finished = deadline.left() > 0 and not interrupted
+    finished = not deadline.passed() and not interrupted
     return _Work(machine, best, time.monotonic() - called, time_limit, finished, interrupted)
 
 

@@ -54,7 +54,7 @@ def test_a_raw_agent_keeps_to_the_masks_and_the_crews_and_starts_afresh(tmp_path
     new = fleets.observe("raw")
     for _ in range(10):
         actions, state = agent.predict(fleets.observe("raw"), state)
+        assert (fleets.serve(actions) == actions).all()
         fleets.step(actions)
-        assert (fleets.taken == actions).all()
     restarted = agent.predict(new, state, episode_start=np.ones(2, bool))[1]
     assert np.array_equal(restarted[0], agent.predict(new)[1][0])

@@ -65,27 +65,18 @@ def test_each_view_shows_an_agent_what_it_reads():
     assert len({each.cost for each in results}) == 1
 
 
-def test_a_lone_machines_agents_serve_each_machine():
-    policy = solve(FLEET.model).policy
-    direct, filtering = (
-        score_fleet(each, FLEET, episodes=200)
-        for each in (policy, FilteringAgent(policy, FLEET.model))
-    )
-    assert direct.view == "machine"
-    assert filtering.cost == pytest.approx(direct.cost, rel=1e-6)
-    assert score_fleet(lambda rows: policy(rows), FLEET, episodes=200).cost == direct.cost
+def test_with_a_crew_each_a_lone_machines_agents_cost_their_optimum():
+    lone, fleet = solve(FLEET.model), Fleet(FLEET.model, 5, 5)
+    for agent in lone.policy, FilteringAgent(lone.policy, fleet.model), lambda x: lone.policy(x):
+        assert score_fleet(agent, fleet, episodes=20).cost == pytest.approx(5 * lone.upper, 1e-5)
 
 
 def test_an_agent_that_could_read_either_row_must_say_which():
     def last_slot(rows):
-        return (rows.reshape(len(rows), rows.shape[-1])[:, -1] > 0.5).astype(int)
-
-    def only_batches(rows):
-        assert_rows = rows if len(rows) != FLEET.machines else None
-        return last_slot(assert_rows)
+        return (rows[:, -1] > 0.5).astype(int)
 
     with pytest.raises(ValueError, match="view='parallel' or view='machine'"):
-        score_fleet(only_batches, FLEET)
+        score_fleet(last_slot, FLEET)
     assert score_fleet(last_slot, FLEET, view="machine", episodes=4).view == "machine"
 
 
