@@ -13,6 +13,7 @@ _NOT_WESTERN = re.compile(
     r"[^\0-\x7f\xa0]{4}|(?<![A-Za-z])[À-ÿ]{3}(?![A-Za-z])|[£¥¹][^\W\d]|[^\W\d][³¿¡][^\W\d]"
     "|[\u0192\u2020\u2021\u02c6\u2039\u203a\u02dc\u0178¤¦¨¬¯\xb8¶]"
 )
+_KANA = re.compile("[\u3041-\u30fc]{2}")
 
 
 def words_beyond_ascii(line: bytes) -> list[bytes]:
@@ -21,11 +22,14 @@ def words_beyond_ascii(line: bytes) -> list[bytes]:
 
 
 def guess_code_page(words: list[bytes]) -> str | None:
-    """Detectors need more text than a few names give, so Western text is recognised first."""
+    """Detectors need more text than a few names give, so two common kinds are recognised first."""
     sample = b"\n".join(words)
     with contextlib.suppress(UnicodeDecodeError):
         if not _NOT_WESTERN.search(sample.decode("cp1252")):
             return "cp1252"
+    with contextlib.suppress(UnicodeDecodeError):
+        if _KANA.search(sample.decode("cp932")):
+            return "cp932"
     try:
         from charset_normalizer import from_bytes
     except ImportError:

@@ -40,7 +40,7 @@ def doubts_of(fit: Fit, steps: Steps) -> tuple[str, ...]:
     doubts = [*_u1_follows_signal(log)]
     if log.breakdown in fit.unseen_signals:
         label = quoted(log.conventions.failure_signal or "")
-        doubts.append(f"the log never shows the breakdown {label}, so its risk is taken as none")
+        doubts.append(f"the log never shows the breakdown {label}, so its risk is a guess")
     elif fit.hidden_states > 1 + (log.breakdown is not None):
         starts, stops = steps.lives()
         units = np.searchsorted(log.offsets, starts, side="right") - 1
@@ -160,6 +160,14 @@ def _looks_in_service(fit: Fit, starts: Ints, stops: Ints) -> Iterator[str]:
         )
 
 
+def _best_pace(heights: Floats) -> float:
+    """The top of a parabola through the likeliest pace that was tried and its neighbours."""
+    at = int(np.clip(heights.argmax(), 1, len(heights) - 2))
+    left, middle, right = heights[at - 1 : at + 2]
+    shift = (right - left) / max(2 * (2 * middle - left - right), 1e-9)
+    return float(_PACES[at] * (_PACES[1] / _PACES[0]) ** np.clip(shift, -1, 1))
+
+
 def _groups_differ(fit: Fit, steps: Steps, starts: Ints, stops: Ints, units: Ints) -> Iterator[str]:
     """For each other column, let each of its groups wear at a pace of its own."""
     moves, *others = hidden_of(fit.matrices)
@@ -181,7 +189,7 @@ def _groups_differ(fit: Fit, steps: Steps, starts: Ints, stops: Ints, units: Int
             common = table.sum(axis=0).argmax()
             sure = (table.max(axis=1) - table[:, common]) * np.sign(table.argmax(axis=1) - common)
             slow, fast = sure.argmin(), sure.argmax()
-            ratio = _PACES[table[fast].argmax()] / _PACES[table[slow].argmax()]
+            ratio = _best_pace(table[fast]) / _best_pace(table[slow])
             if ratio > _RATIO:
                 slower, faster = (quoted(str(names[list(heights)[at]])) for at in (slow, fast))
                 yield (

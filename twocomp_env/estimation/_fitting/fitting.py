@@ -82,8 +82,10 @@ def fit(
     log = declared(log, entry, failure_signal, ends_in_failure)
     if log.breakdown is not None:
         sizes = [3] if hidden_states is None else [size for size in sizes if size > 1]
-        if not sizes or log.signals < 2:
-            raise ValueError("a breakdown needs a hidden state and a signal beside its own")
+        if not sizes:
+            raise ValueError("hidden_states is 1, but a breakdown is a state of its own")
+        if log.signals < 2:
+            raise LogError("the log has no signal but the breakdown")
         log = _without_breakdowns_of_new_parts(log)
     if log.u1_states > _MAX_U1_STATES or log.u1_states * sizes[-1] ** 2 * log.signals > _MAX_SIZE:
         raise ValueError(
@@ -198,7 +200,7 @@ def _summary(
     hidden = kept_possible(point, shape, unseen)
     counts = Matrices(u1_counts, *point.expected.counts)
     tied = [points[number].matrices for number in np.flatnonzero(heights > heights.max() - _TIE)]
-    eased = unseen or log.in_service
+    eased = unseen or log.in_service or log.breakdown is not None
     return Fit(
         **vars(Matrices(steps.u1_transition, *hidden)),
         signal_log_likelihood=histories.log_likelihood(*hidden) if eased else float(heights.max()),

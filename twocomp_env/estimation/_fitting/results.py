@@ -78,7 +78,7 @@ class Fit:
         signal: `B`.
         signal_log_likelihood: Of the signals, given what was seen of U1 and the actions.
         log_likelihoods: The same for the best start, at first and after each iteration. It ends
-            a little higher where unseen signals or entries were then given some chance.
+            a little higher where events that the log never shows were then given some chance.
         converged: Whether the best start reached a peak, rather than the limit on iterations.
         iterations: How many iterations the best start made.
         starts: Every start, in the order in which they were run.

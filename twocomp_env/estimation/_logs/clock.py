@@ -58,14 +58,16 @@ def usual_length(times: Times, counts: Bools, follows: Bools, repair: Bools) -> 
             usual = float(np.median(gaps[gaps <= shorter * (1 + 2 * LEEWAY)]))
             break
     if dated:
-        return _in_round_units(usual, whole_weeks=not (gaps % (7 * DAY)).any())
+        # Rounds that fall anywhere in their month have only roughly a month between them.
+        slack = 0 if not (gaps % (7 * DAY)).any() else 0.1 if share >= 0.9 else LEEWAY
+        return _in_round_units(usual, slack)
     return format_length(max(float(f"{usual:.3g}"), 1e-9), None) if usual < 1 - LEEWAY else None
 
 
-def _in_round_units(seconds: float, *, whole_weeks: bool) -> str:
+def _in_round_units(seconds: float, months_slack: float) -> str:
     """A length in the largest unit that it nearly fills."""
     months = seconds / SECONDS["month"]
-    if round(months) and abs(months - round(months)) < 0.1 and not whole_weeks:
+    if round(months) and abs(months - round(months)) < months_slack:
         return format_length(round(months), "month")
     for unit in ("day", "hour", "minute"):
         count = seconds / SECONDS[unit]

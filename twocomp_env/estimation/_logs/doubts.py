@@ -16,7 +16,15 @@ from twocomp_env.estimation._logs.log import (
     unit_at,
     warn,
 )
-from twocomp_env.estimation._logs.table import ABOUT_WORK, REPLACING, Table, listed, option, quoted
+from twocomp_env.estimation._logs.table import (
+    ABOUT_WORK,
+    REPLACING,
+    Column,
+    Table,
+    listed,
+    option,
+    quoted,
+)
 from twocomp_env.estimation._logs.terms import sensor_of
 from twocomp_env.estimation._logs.values import BLANKS, spelling
 
@@ -148,14 +156,13 @@ def warn_of_gaps(log: Log, header: str, *, guessed: bool, for_model: bool) -> No
         )
 
 
-def warn_of_unseen(log: Log, table: Table, name: str) -> None:
+def warn_of_unseen(column: Column, values: Ints, name: str) -> None:
     """Say where the numbering of U1's states or of the signals leaves a hole at either end."""
-    values = getattr(log, name)
     seen = np.bincount(values[values >= 0]) > 0
-    header, advice = quoted(table[name].header), option(f"{name}_labels")
+    header, advice = quoted(column.header), option(f"{name}_labels")
     if len(seen) > 2 and not seen[-2]:
         warn(
-            f"{log.place(values.argmax())}, column {header}: {len(seen) - 1} occurs, but "
+            f"{column.row(int(values.argmax()))}, column {header}: {len(seen) - 1} occurs, but "
             f"{len(seen) - 2} never does. If it is no slip, list the values in use with {advice}"
             + f"; if it is a count, cut it into classes with {option('bins')}"
             * (name == "signal")

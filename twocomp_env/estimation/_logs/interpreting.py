@@ -107,7 +107,7 @@ def interpret(table: Table, is_order: Bools, request: Request) -> Log:
     warn_of_gaps(log, table["period"].header, guessed=guessed, for_model=request.for_model)
     warn_of_histories(log, table, rows.source)
     for name in unsized:
-        warn_of_unseen(log, table, name)
+        warn_of_unseen(table[name], cells[name], name)
     return log
 
 

@@ -87,14 +87,19 @@ def _measurements(texts: Sequence[str], failure: str | None) -> Floats:
 
 
 def _edges(values: Floats, counts: Ints, bins: int) -> tuple[float, ...]:
-    """Cuts into classes of about equal counts. A common value, such as 0, uses up only one."""
+    """Cuts just above the quantiles. A common value, such as 0, uses up only one class."""
     distinct, which = np.unique(values, return_inverse=True)
     below = np.append(0, np.bincount(which, counts).cumsum())
-    cuts = [0]
-    for left in range(min(bins, len(distinct)), 1, -1):
-        target = below[cuts[-1]] + (below[-1] - below[cuts[-1]]) / left
-        cut = int(np.abs(below - target).argmin())
-        cuts.append(min(max(cut, cuts[-1] + 1), len(distinct) - left + 1))
+    classes = min(bins, len(distinct))
+    cuts, start, share, made = [0], 0.0, below[-1] / max(classes, 1), 0
+    for left in range(classes - 1, 0, -1):
+        made += 1
+        cut = int(np.searchsorted(below, start + made * share - 1e-6))
+        cuts.append(min(max(cut, cuts[-1] + 1), len(distinct) - left))
+        if below[cuts[-1]] >= start + (made + 1) * share:
+            # It has swallowed the next quantile too, so the rest is shared out afresh.
+            start, made = below[cuts[-1]], 0
+            share = (below[-1] - start) / left
     return tuple(_round_between(distinct[cut - 1], distinct[cut]) for cut in cuts[1:])
 
 

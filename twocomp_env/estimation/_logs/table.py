@@ -152,7 +152,8 @@ def joined(tables: Sequence[Table], files: Sequence[str]) -> Table:
         known: dict[str, int] = {}
         codes = []
         for part, table in zip(parts, tables, strict=True):
-            column = part.get(name) or Column("", [""], np.zeros(len(table), np.int8), rows)
+            blank = Column("", [""] * bool(len(table)), np.zeros(len(table), np.int8), rows)
+            column = part.get(name, blank)
             numbers = [known.setdefault(text, len(known)) for text in column.texts]
             codes.append(np.array(numbers, dtype=np.int32)[column.codes])
         header = next(part[name].header for part in parts if name in part)
