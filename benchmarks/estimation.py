@@ -6,14 +6,16 @@ Times are CPU seconds on one core. The exit status is 1 if an iteration is not 1
 """
 
 import argparse
+import dataclasses
 import logging
 import multiprocessing
-import resource
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+import numpy as np
 
 from twocomp_env import load_model
 from twocomp_env.estimation import bootstrap, fit, read_log, simulate_log
@@ -53,8 +55,25 @@ def compare(name):
     return theirs / ours
 
 
-def write(path, rows):
-    simulate_log("drivetrain", units=rows // PERIODS, periods=PERIODS - 1).save(path)
+def write(path, rows, missed=0.0):
+    log = simulate_log(
+        "drivetrain", units=rows // PERIODS, periods=round(PERIODS / (1 - missed)) - 1
+    )
+    kept = (np.random.default_rng(0).random(len(log)) >= missed) | (log.period == 0)
+    columns = {
+        name: getattr(log, name)[kept] for name in ("period", "u1", "signal", "action", "row")
+    }
+    offsets = np.append(0, kept.cumsum())[log.offsets]
+    dataclasses.replace(log, offsets=offsets, **columns).save(path)
+
+
+def peak_megabytes():
+    if sys.platform == "win32":
+        return np.nan
+    import resource
+
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def whole_job(path, warm_up):
@@ -62,8 +81,7 @@ def whole_job(path, warm_up):
     reading, log = timed(read_log, path)
     fitting, result = timed(fit, log)
     resampling, _ = timed(bootstrap, result)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return reading, fitting, resampling, peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return reading, fitting, resampling, peak_megabytes()
 
 
 def in_own_process(function, *arguments):
@@ -72,14 +90,14 @@ def in_own_process(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def growth(max_rows):
+def growth(max_rows, missed):
     print(f"{'rows':>12}{'read s':>9}{'fit s':>9}{'intervals s':>13}{'peak MB':>10}")
     with tempfile.TemporaryDirectory() as folder:
         warm_up = Path(folder, "small.csv")
-        write(warm_up, 5000)
+        write(warm_up, 5000, missed)
         for rows in (max_rows // 100, max_rows // 10, max_rows):
             path = Path(folder, f"{rows}.csv")
-            in_own_process(write, path, rows)
+            in_own_process(write, path, rows, missed)
             reading, fitting, resampling, peak = in_own_process(whole_job, path, warm_up)
             print(f"{rows:>12,}{reading:>9.2f}{fitting:>9.2f}{resampling:>13.2f}{peak:>10.0f}")
 
@@ -88,9 +106,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--max-rows", type=int, default=10_000_000, help="0 skips the growth")
     max_rows = parser.parse_args().max_rows
-    if max_rows:
-        print("A CSV file of drivetrain's, with the default 8 starts and 200 resamples")
-        growth(max_rows)
+    for missed in (0, 1 / 3) if max_rows else ():
+        print(f"A CSV file of drivetrain's, {missed:.0%} missed, with 8 starts and 200 resamples")
+        growth(max_rows, missed)
     print(f"\nOne iteration on {UNITS:,} x {PERIODS} signals")
     print(f"{'model':<12}{'states':>7}{'twocomp ms':>12}{'hmmlearn ms':>13}{'ratio':>8}")
     ratios = [compare(name) for name in ("drivetrain", "gearbox")]

@@ -1,11 +1,11 @@
 import dataclasses
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hmmlearn.hmm import CategoricalHMM
 from hypothesis import given
 from hypothesis import strategies as st
+from interval_coverage import BREAKING
 
 from tests.made_logs import enumerate_paths, log_of, plant_log, random_histories
 from tests.random_models import models, random_model
@@ -14,9 +14,6 @@ from twocomp_env.estimation import LogError, posteriors, signal_log_likelihood, 
 from twocomp_env.estimation._fitting import advance, filtered, stand_ins_at
 from twocomp_env.estimation._fitting.histories import Histories
 from twocomp_env.estimation._fitting.steps import Steps
-
-CASE = load_model(Path(__file__).parents[2] / "cases" / "logs" / "breakdown_truth.toml")
-BREAKING = CASE.replace(failure_signal="3")
 
 
 def counts_of(model, log):
@@ -139,7 +136,7 @@ def test_a_breakdown_is_believed_even_where_the_model_cannot_explain_it():
 
 def test_a_belief_rests_on_the_stand_ins_of_its_own_u2_and_of_the_next_period():
     names = ("u1_transition[1]", "u2_transition[1][0]", "signal[:][2]")
-    model = CASE.replace(stand_ins=names)
+    model = BREAKING.replace(stand_ins=names)
     log = log_of(model, [(0, 0, 0), (1, 0, 1), (0, 2, 2), (0, 0, 0)])
     result = filtered(model, log, np.arange(4))
     assert result.stand_ins == [(), names[:2], names[1:], ()]

@@ -1,28 +1,21 @@
 """Fits to logs with gaps, blanks, units in service and breakdowns, and the checks of a fit."""
 
 import dataclasses
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from interval_coverage import BREAKING, FAN, IN_SERVICE
 from scipy.optimize import minimize
 
 from tests.made_logs import plant_log
-from twocomp_env import load_model
 from twocomp_env.estimation import LogWarning, bootstrap, fit, read_log, signal_log_likelihood
 from twocomp_env.estimation._fitting import arrays_of
 
 pytestmark = pytest.mark.filterwarnings("error::twocomp_env.estimation.LogWarning")
-CASES = Path(__file__).parents[2] / "cases" / "logs"
-PLAIN = load_model(CASES / "model.toml").replace(period_length=None)
-IN_SERVICE = PLAIN.replace(
-    entry="in-service", entry_u1=[0.6, 0.3, 0.1], entry_belief=[[0.7, 0.3], [0.4, 0.6], [0.3, 0.7]]
-)
-BREAKING = load_model(CASES / "breakdown_truth.toml").replace(failure_signal="3")
 KINDS = {
-    "missed": (PLAIN, {"missed": 0.4}),
-    "blank": (PLAIN, {"blank": 0.4}),
+    "missed": (FAN, {"missed": 0.4}),
+    "blank": (FAN, {"blank": 0.4}),
     "in service": (IN_SERVICE, {}),
     "breakdowns": (BREAKING, {"missed": 0.2, "blank": 0.2}),
 }
@@ -46,7 +39,7 @@ def test_each_kind_of_log_gives_the_truth_within_its_intervals(kind):
 
 
 def test_no_other_optimiser_finds_a_better_q_across_gaps():
-    log = plant_log(PLAIN, 150, 20, 0, missed=0.5, renewals=0)
+    log = plant_log(FAN, 150, 20, 0, missed=0.5, renewals=0)
     within = np.flatnonzero(np.diff(log.period) > 0)
     renewed = log.action[within] & 1
     moves = np.column_stack(
@@ -69,7 +62,7 @@ def test_no_other_optimiser_finds_a_better_q_across_gaps():
 
 
 def test_a_million_missed_periods_are_fitted():
-    log = plant_log(PLAIN, 30, 10, 0)
+    log = plant_log(FAN, 30, 10, 0)
     period = log.period + 10**6 * (np.arange(len(log)) % 100 == 99)
     log = dataclasses.replace(log, period=period, u1=np.where(period > 99, 2, log.u1), gap=[])
     assert log.gap.max() > 10**6
@@ -94,7 +87,7 @@ def test_units_in_service_that_are_taken_as_new_are_noticed_even_without_a_first
         fit(dataclasses.replace(log, signal=signal), entry="new", starts=2)
 
 
-@pytest.mark.parametrize("model", [PLAIN, BREAKING])
+@pytest.mark.parametrize("model", [FAN, BREAKING])
 def test_a_signal_that_tells_nothing_is_noticed(model):
     log = plant_log(model, 100, 30, 0)
     noise = np.random.default_rng(0).integers(3, size=len(log))
@@ -106,7 +99,7 @@ def test_a_signal_that_tells_nothing_is_noticed(model):
 def test_groups_that_wear_differently_are_noticed_and_others_are_not():
     frames = []
     for site, wear in (("coast", 0.2), ("hill", 0.04), ("plain", 0.04)):
-        model = PLAIN.replace(u2_transition=[[[1 - wear, wear], [0, 1]]] * 3)
+        model = FAN.replace(u2_transition=[[[1 - wear, wear], [0, 1]]] * 3)
         frame = plant_log(model, 40, 30, len(site) + len(frames)).to_frame()
         frames.append(
             frame.assign(Site=site, Paint=frame["unit"].str[-1], unit=site + frame["unit"])

@@ -43,7 +43,7 @@ def simulate_log(
         steps = rollout(policy, model, mode, units, rows, seed)
     u1, signal, action = np.zeros((3, rows, units), dtype=np.int16)
     for period, (now, actions) in enumerate(steps):
-        u1[period], signal[period], action[period] = now.u1, now.signal, actions
+        u1[period], signal[period], action[period] = now.mode, now.signal, actions
         if progress:
             progress(period + 1, rows)
     signal[signal == model.to_momdp().start_signal] = -1
