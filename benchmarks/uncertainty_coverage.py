@@ -1,6 +1,6 @@
 """How often the cost of uncertainty holds, over fresh logs of ten units.
 
-    python benchmarks/uncertainty_coverage.py [--logs 40]
+    python benchmarks/uncertainty_coverage.py [--logs 50]
 
 It holds if the fitted policy's true gap is within `high_percent`, which claims nine times in ten.
 Half of the logs are kept under the optimal policy. In the others U1 is replaced when it fails, and
@@ -62,7 +62,7 @@ def report(name, periods, trials):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--logs", type=int, default=40, help="for each model and length")
+    parser.add_argument("--logs", type=int, default=50, help="for each model and length")
     logs = parser.parse_args().logs
     warnings.simplefilter("ignore", LogWarning)
     print(f"{'model':<20} periods  logs  stated  held  median stated  median true")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from solvers import Solution, solve
+from solvers._pbvi import action_bounds
 from twocomp_env import ACTION_NAMES, Model, ModelLike, load_model
 from twocomp_env._base import Floats
 from twocomp_env._model import NOTHING, REPLACE_U1, fingerprint, refuse_options
@@ -159,12 +160,9 @@ def _action_values(model: Model, solution: Solution, joints: Floats, time_limit:
     momdp, u1_chances = model.to_momdp(), joints.sum(axis=2)
     rows, u1 = np.nonzero(u1_chances)
     weights = u1_chances[rows, u1, None]
-    upper = solution.action_values(joints[rows, u1] / weights, u1)
-    error = (
-        upper[np.isfinite(upper)].max() if solution.value_error is None else solution.value_error
-    )
+    bounds = action_bounds(solution, joints[rows, u1] / weights, u1, time_limit=time_limit)
     # An action that one of those states forbids counts there as what would really be done.
-    taken = np.take_along_axis(np.array([upper - error, upper]), momdp.acts_as[None, u1], 2)
+    taken = np.take_along_axis(np.array([bounds.lower, bounds.upper]), momdp.acts_as[None, u1], 2)
     firsts = np.flatnonzero(np.diff(rows, prepend=-1))
     allowed = np.logical_or.reduceat(momdp.allowed[u1], firsts)
     if model.one_part:

@@ -15,12 +15,14 @@ from solvers.advice._advice import (
     repeat_doubts,
     solution_for,
 )
+from solvers.advice._crews import share_crews
 from solvers.advice._failure import HORIZON, failure_chances, periods_in, seconds_in
 from twocomp_env import Model, ModelLike
 from twocomp_env._base import Bools, Ints
 from twocomp_env._model import REPLACE_BOTH, REPLACE_U1
 from twocomp_env.estimation._fitting import filtered
 from twocomp_env.estimation._logs import Log, in_terms_of, period_text, u2_replaced, unit_at
+from twocomp_env.fleet import Fleet
 
 # A weekend, or a round that takes a few days, does not make an inspection old.
 _PERIODS_UNTIL_OLD = 3
@@ -107,6 +109,7 @@ def advise(
     *,
     solution: Solution | None = None,
     horizon: int | str = HORIZON,
+    crews: int | None = None,
     time_limit: float = TIME_LIMIT,
 ) -> FleetAdvice:
     """What to do now with each unit of a log.
@@ -119,14 +122,16 @@ def advise(
         log: From `read_log(path, model=model)`.
         solution: The model's solution. Without one, half of the time goes to solving.
         horizon: For the chances of failing: a number of periods, or a time such as "30 days".
+        crews: How many units can be visited in a period. The model needs a `downtime_cost`.
         time_limit: Seconds for the solver, which searches further at the units' beliefs.
     """
     model = model_to_advise_by(model)
     ours = in_terms_of(log, model)
     period_length = model.period_length or log.conventions.period_length
     horizon = periods_in(horizon, period_length)
+    fleet = None if crews is None else Fleet(model, machines=len(log.units), crews=crews)
     repeat_doubts(model)
-    share = time_limit / (1 + (solution is None))
+    share = time_limit / (1 + (solution is None) + (fleet is not None))
     last = ours.offsets[1:] - 1
     now = filtered(model, ours, last)
     fields = advice_fields(
@@ -143,11 +148,17 @@ def advise(
     units = _with_log(fields, rows, model, ours, spoilt, period_length)
     advised = ~spoilt | [_is_down(unit) for unit in units]
     order = sorted(np.flatnonzero(advised).tolist(), key=lambda number: _rank(units[number]))
+    if fleet:
+        candidates = advised & (ours.action[last] == 0)
+        changes, queue = share_crews(fleet, now.joint, candidates, share)
+        units = [dataclasses.replace(unit, **new) for unit, new in zip(units, changes, strict=True)]
+        order.sort(key=lambda number: queue[number])
     return FleetAdvice(
         units=tuple(units[number] for number in order),
         impossible_signals=_reports(ours, now.impossible, advised),
         unadvised=tuple(LastInspection(**rows[number]) for number in np.flatnonzero(~advised)),
         horizon=horizon,
+        crews=fleet.crews if fleet else None,
     )
 
 

@@ -45,11 +45,12 @@ class UncertaintyCost:
 
     @property
     def high_percent(self) -> float:
-        """The gap that nine models in ten stay within; of under nine models, the largest."""
+        """What the true gap stays within for nine logs in ten, given nine or more models."""
         if self.withheld:
             return math.inf
-        # Of NumPy's quantiles, this is the one that a further draw exceeds a tenth of the time.
-        return float(np.quantile(self.gaps_percent, 0.9, method="weibull"))
+        # A further model exceeds this one time in twenty. The margin is needed because only low
+        # figures are stated, and those are the likeliest to be too low.
+        return float(np.quantile(self.gaps_percent, 0.95, method="weibull"))
 
 
 def cost_of_uncertainty(

@@ -27,6 +27,9 @@ def advise(
             metavar="TIME", help="For the chance of failing: periods, or as in '30 days'."
         ),
     ] = "10",
+    crews: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Visit at most this many units a period.")
+    ] = None,
     time_limit: TimeLimit = 5.0,
     actions: reading.Actions = None,
     entry: reading.Entry = None,
@@ -58,7 +61,7 @@ def advise(
     if out is not None:
         _check_out(out, [*log, *(actions or ())], overwrite)
     with _kept_warnings() as warned:
-        loaded = advice.model_to_advise_by(model)
+        loaded = advice.model_to_advise_by(model, crews)
         inspections = reading.read_with_progress(
             log,
             model=loaded,
@@ -80,6 +83,7 @@ def advise(
             inspections,
             solution=solution,
             horizon=horizon,
+            crews=crews,
             time_limit=time_limit / 2,
         )
         report.warn_of_impossible(fleet, loaded)

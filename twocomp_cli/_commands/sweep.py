@@ -96,7 +96,6 @@ def sweep(
             print_sweep(points, label, ready_words(loaded))
     else:
         from baselines.fleet import sweep_crews
-
         from twocomp_cli._figures.fleet import crews_figure
         from twocomp_cli._reports.fleet import crew_rows, report_crews
 

@@ -60,7 +60,7 @@ def state_columns(units: Sequence[UnitAdvice], fleet: FleetAdvice, model: Model)
 
 def cost_columns(units: Sequence[UnitAdvice], fleet: FleetAdvice, model: Model) -> list[Column]:
     """What is believed of each unit, and what doing otherwise would cost."""
-    beliefs = [" ".join(map(_whole_percent, unit.belief)) for unit in units]
+    beliefs = ["/".join(map(_whole_percent, unit.belief)) for unit in units]
     columns = [Column("U2 %", "r", beliefs)]
     if fleet.crews:
         visits = [_action_text(model, unit.visit_action or 0) for unit in units]
@@ -92,9 +92,9 @@ def state_legend(fleet: FleetAdvice, model: Model) -> str:
     """How to read `state_columns`."""
     length = f" of {model.period_length}" if model.period_length else ""
     return (
-        f"Fails is the chance that {'U2' if model.one_part else 'U1 or U2'} is in its last state "
-        f"within {counted(fleet.horizon, 'period')}{length} of that inspection, if nothing is "
-        "done. Recorded is the action that the unit's last row already holds."
+        f"Fails is the chance that {'U2' if model.one_part else 'U1 or U2'} has reached its last "
+        f"state within {counted(fleet.horizon, 'period')}{length} from that inspection, if "
+        "nothing is done. Recorded is the action that the unit's last row already holds."
     )
 
 
@@ -166,7 +166,7 @@ def _action_text(model: Model, action: int, nothing: str = "-") -> str:
 def _whole_percent(chance: float) -> str:
     if 0 < chance < 0.005:
         return "<1"
-    return ">99" if 0.995 <= chance < 1 - 1e-12 else f"{100 * chance:2.0f}"
+    return ">99" if 0.995 <= chance < 1 - 1e-12 else f"{100 * chance:.0f}"
 
 
 def _amount(cost: float) -> str:

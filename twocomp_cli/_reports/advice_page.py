@@ -28,6 +28,7 @@ h2 { margin-top: 2.2rem; border-bottom: 1px solid #c9d1d6 } h3 { margin-bottom: 
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 caption { text-align: left; font-weight: 600; white-space: nowrap }
 th, td { padding: .2rem .55rem; border-bottom: 1px solid #e3e8eb; white-space: nowrap }
+th { white-space: normal; vertical-align: bottom }
 .l { text-align: left } .r { text-align: right }
 td:first-child { white-space: normal; min-width: 5rem; max-width: 18rem; unicode-bidi: isolate }
 .urgent { background: #fdf0e3 } .stand-in { color: #7a5200; font-style: italic }
@@ -93,7 +94,12 @@ def _add_fleet(
     model: Model,
 ) -> None:
     add(body, "h2", "The fleet, most urgent first")
-    columns = words.state_columns(units, fleet, model) + words.cost_columns(units, fleet, model)
+    columns = words.state_columns(units, fleet, model) + [
+        each._replace(header=f"extra cost: {each.header}")
+        if each.header in words.SHORT_NAMES
+        else each
+        for each in words.cost_columns(units, fleet, model)
+    ]
     anchors = {unit.unit: f"#unit-{number}" for number, unit in enumerate(charted)}
     for unit, row in zip(units, _add_table(body, columns), strict=True):
         if _is_urgent(unit):
@@ -122,11 +128,16 @@ def _add_histories(body: Element, units: Sequence[UnitAdvice], model: Model, log
     for number, (unit, rows) in enumerate(zip(units, histories, strict=True)):
         figure = add(body, "figure", id=f"unit-{number}")
         add(figure, "h3", f"{unit.unit}: {unit.action_name}")
-        remarks = list(unit.cautions)
+        remarks = [_chances_text(unit, model), *unit.cautions]
         if rows[0] > spans[number][0]:
             remarks.append(f"Only the last {_MOST_INSPECTIONS} inspections are drawn.")
         add(figure, "figcaption", " ".join(remarks), class_="small")
         add_chart(figure, model, log, rows, beliefs[np.searchsorted(wanted, rows)])
+
+
+def _chances_text(unit: UnitAdvice, model: Model) -> str:
+    u1 = "" if model.one_part else f"U1 {words.chance_text(unit.u1_failure_chance)}, "
+    return f"Chance of failing: {u1}U2 {words.chance_text(unit.u2_failure_chance)}."
 
 
 def _add_model(body: Element, model: Model) -> None:

@@ -25,13 +25,13 @@ def cost_paragraph(loss: UncertaintyCost) -> str:
         return f"What the uncertainty costs cannot be told: {loss.withheld}."
     if loss.error_percent > max(loss.mean_percent, 0.5):
         return (
-            "What the uncertainty costs could not be measured closely in the time allowed: in "
-            "nine of ten models that could have made this log, the fitted policy lies within "
+            "What the uncertainty costs could not be measured closely in the time allowed: "
+            "nine times in ten, the fitted policy lies within "
             f"about {loss.high_percent + loss.error_percent:.1f}% of the optimum."
         )
     return (
-        f"What the uncertainty costs: over {len(loss.gaps_percent)} models that could have made "
-        f"this log, the fitted policy lies within {loss.high_percent:.2f}% of the optimum in nine "
-        f"of ten, and {loss.mean_percent:.2f}% above it on average. Each is measured to about "
-        f"{loss.error_percent:.2f} percentage points."
+        "What the uncertainty costs: nine times in ten, the fitted policy lies within "
+        f"{loss.high_percent:.2g}% of the true optimum. Over {len(loss.gaps_percent)} models that "
+        f"could have made this log it lies {loss.mean_percent:.2g}% above on average, each "
+        f"measured to about {loss.error_percent:.1g} percentage points."
     )

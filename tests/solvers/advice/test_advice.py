@@ -220,9 +220,36 @@ def test_measurements_of_a_single_part_that_breaks_down():
         assert online.extra_costs[1::2] == unit.extra_costs[1::2] == (np.inf, np.inf)
 
 
+@pytest.mark.parametrize(("downtime_cost", "action"), [(0, 0), (1000, 1)])
+def test_a_failed_u1_waits_if_that_is_cheaper_and_still_comes_first(downtime_cost, action):
+    model = DRIVETRAIN.replace(
+        u1_operating_cost=[0, 0, 0], u2_transition=[np.eye(2)] * 3, downtime_cost=downtime_cost
+    )
+    failed, _ = advise(model, log_of(model, [(0, 0, 0)], [(0, 0, 0), (2, 0, 0)])).units
+    assert (failed.unit, failed.u1_failed, failed.action) == ("unit 1", True, action)
+    assert failed.proved and np.isfinite(failed.extra_costs).all()
+    if downtime_cost == 0:
+        assert failed.extra_costs == pytest.approx([0, 110, 40, 140])
+
+
+def test_a_paid_inspection_is_advised_and_its_signal_is_heeded():
+    model = DRIVETRAIN.replace(
+        signal=np.full((2, 2), 0.5), inspection={"cost": 0.01, "signal": np.eye(2)}
+    )
+    advisor = Advisor(model)
+    advice = advisor.inspect(0)
+    assert (advice.action, advice.action_name) == (4, "inspect")
+    advisor.act(advice.action)
+    [unit] = advise(model, read(model, ("a", 0, 0, None, 0), ("a", 1, 0, 3, 0))).units
+    assert advisor.inspect(0, 3).belief == unit.belief == (0, 1)
+    assert unit.action_name == "replace U2"
+
+
 def test_what_a_log_does_not_record_is_refused_by_key():
     log = log_of(DRIVETRAIN, [(0, 0, 0)])
     with pytest.raises(ValueError, match="access, spare"):
         advise("offshore", log)
     with pytest.raises(ValueError, match="with spare"):
         Advisor(DRIVETRAIN.replace(spare={"lead_time": 1, "holding_cost": 0}))
+    with pytest.raises(ValueError, match="downtime_cost"):
+        advise(DRIVETRAIN, log, crews=1)

@@ -47,10 +47,10 @@ def test_more_data_make_the_uncertainty_cheaper():
     assert losses[1].mean_percent < 0.2 < losses[0].mean_percent <= losses[0].high_percent < 10
 
 
-def test_one_further_model_in_ten_exceeds_the_high_figure():
+def test_one_further_model_in_twenty_exceeds_the_high_figure():
     draws = np.random.default_rng(0).exponential(size=(3000, 21))
     exceeded = [each[0] > UncertaintyCost(tuple(each[1:]), 0).high_percent for each in draws]
-    assert np.mean(exceeded) == pytest.approx(0.1, abs=0.015)
+    assert np.mean(exceeded) == pytest.approx(0.05, abs=0.01)
 
 
 def test_plausible_models_have_wear_that_no_resample_shows():

@@ -139,3 +139,21 @@ def test_the_page_stands_alone_and_users_text_stays_text(twocomp, files, tmp_pat
     for text in (name, state, "quiet", "<iframe> is doubted", "U2's wear with U1 worn", "discount"):
         assert text in page.text
     assert twocomp("advise", *files, "--out", tmp_path / "report.html").status == 2
+
+
+def test_every_output_says_where_the_crews_go_and_what_waiting_costs(twocomp, files, tmp_path):
+    assert "downtime_cost" in twocomp("advise", *files, "--crews", 2).err
+    load_model("drivetrain").replace(downtime_cost=200).save(files[0], overwrite=True)
+    rows = [f"p{n},0,0,\np{n},1,{2 * (n < 3)},0\n" for n in range(5)]
+    files[1].write_text("unit,period,u1,signal\n" + "".join(rows))
+    command = ("advise", *files, "--crews", 2, "--time-limit", 60)
+    units = json.loads(twocomp(*command, "--json").out)["units"]
+    assert [unit["action"] > 0 for unit in units] == [True, True, False, False, False]
+    assert units[2]["u1_failed"] and units[2]["waiting_cost"] > 100
+    rows = list(csv.DictReader(io.StringIO(twocomp(*command, "--csv").out)))
+    assert [row["visit"] for row in rows] == ["True"] * 2 + ["False"] * 3
+    assert float(rows[2]["waiting_cost"]) == pytest.approx(units[2]["waiting_cost"])
+    out = twocomp(*command, "--out", tmp_path / "report.html").out
+    for text in (" ".join(out.split()), Page(tmp_path / "report.html").text):
+        assert "With 2 crews, visit 'p0', 'p1' today" in text
+        assert f"costs 1 other unit about {units[2]['waiting_cost']:.0f}" in text
