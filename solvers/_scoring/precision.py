@@ -108,7 +108,7 @@ def _shortfall(found: Estimate, start: float, optimum: float, unseen: float) -> 
 def _margin(stderr: float, step: float) -> float:
     """How much further the normal interval would reach with one more episode that moves it so.
 
-    A few dear mistakes are a Poisson count, for which the normal interval is too short. Adding one
-    more is Fay and Feuer's (1997) cure; with none seen, it gives the rule of three.
+    A few dear mistakes are a Poisson count, for which the normal interval is too short. One more is
+    added as in Fay and Feuer's (1997) interval; with none seen, this gives the rule of three.
     """
     return step + NORMAL_95 * (math.hypot(stderr, step) - stderr)

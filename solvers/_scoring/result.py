@@ -50,7 +50,7 @@ class Score:
     def __str__(self) -> str:
         least, most = (max(end, 0.0) for end in self.gap_interval)
         return (
-            f"cost {self.cost:.6g}, gap {self.gap_percent:.3f}% "
+            f"cost {self.cost:.6g}, gap {self.gap_percent:z.3f}% "
             f"(95% interval {least:.3f}% to {most:.3f}%)"
         )
 

@@ -53,7 +53,7 @@ class Actor:
 
     Attributes:
         masked: Whether the agent reads the action masks.
-        remembers: Whether it has a memory.
+        remembers: Whether it may have a memory.
     """
 
     def __init__(
@@ -109,18 +109,22 @@ class Actor:
         """
         if isinstance(self._agent, Policy):
             return
-        play(memory.in_twins(self._find_form, []), episodes, 1)
+        first: list[memory.Period] = []
+        play(memory.in_twins(self._find_form, first), episodes, 1)
         if self._stateful or self.alone:
             self.remembers = True
         elif not is_algorithm(self._agent):
-            self.remembers = memory.check_memory(
+            periods = memory.periods_for(self._discount, first[0])
+            shown = memory.check_memory(
                 self.start,
                 play,
                 episodes,
-                self._discount,
+                periods,
                 restarts=self._restarts,
                 row_by_row=self.row_by_row,
             )
+            # A memory that is seldom used does not show, so a way to clear one counts as one.
+            self.remembers = shown or (self._restarts and not is_module(self._agent))
 
     def start(self) -> Act:
         """A function that acts in one batch of new episodes, a period at each call."""

@@ -4,7 +4,6 @@ The agent plays each episode twice in one batch, and is later shown the same obs
 order. Without a memory, even if it acts at random, it disagrees with itself as often in both.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -20,7 +19,7 @@ Period = tuple[Any, Any, Any, Any]
 
 # Twice this is no likely width of an observation, so an answer's axes cannot be mistaken.
 EPISODES = 61
-_PERIODS = (40, 2048)
+_PERIODS, _MOST_NUMBERS = (40, 2048), 1e7
 # In standard deviations. An agent without memory passes it a few times in a million.
 _CERTAIN = 4.5
 # The autocorrelation of a clock's answers is near 1 at its period, and that of dice near 0.
@@ -40,18 +39,24 @@ def in_twins(act: Act, periods: list[Period]) -> Act:
     return both
 
 
+def periods_for(discount: float, period: Period) -> int:
+    """How long to play, to give a memory time to show."""
+    sizes: list[int] = []
+    each_array(lambda array: sizes.append(array.size), period[0])
+    return int(np.clip(min(2 / (1 - discount), _MOST_NUMBERS / sum(sizes)), *_PERIODS))
+
+
 def check_memory(
     start: Callable[[], Act],
     play: Play,
     episodes: int,
-    discount: float,
+    length: int,
     *,
     restarts: bool,
     row_by_row: bool,
 ) -> bool:
     """Whether the agent has a memory. One that cannot be cleared raises."""
     periods: list[Period] = []
-    length = int(np.clip(math.ceil(2 / (1 - discount)), *_PERIODS))
     play(in_twins(start(), periods), episodes, length)
     rng = np.random.default_rng(0)
     in_order = np.arange(len(periods) * episodes).reshape(-1, episodes)

@@ -30,6 +30,7 @@ WATCHING = (
     "Monitor",
     "OrderEnforcing",
     "PassiveEnvChecker",
+    "PatchedTimeLimit",  # Importing rl_zoo3 puts this in the place of TimeLimit.
     "RecordEpisodeStatistics",
     "RecordVideo",
     "TimeLimit",
