@@ -255,7 +255,9 @@ def _resetter(agent: Any) -> Callable[[int], Any] | None:
 
 def _check_discount(agent: Any, discount: float) -> None:
     gamma = getattr(agent, "gamma", None)
-    if isinstance(gamma, numbers.Real) and not math.isclose(1 - gamma, 1 - discount, rel_tol=0.01):
+    if isinstance(gamma, numbers.Real) and not math.isclose(
+        1 - float(gamma), 1 - discount, rel_tol=0.01
+    ):
         warn(
             f"the agent has gamma={gamma}, and is scored at the model's discount of {discount:.10g}"
             ": part of its gap may come from having solved another problem"

@@ -45,7 +45,7 @@ def is_module(thing: Any) -> bool:
 def with_tensors(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function of torch tensors, as one of arrays. A module is run as after `eval()`."""
     torch = sys.modules["torch"]
-    module = getattr(function, "__self__", function)
+    module: Any = getattr(function, "__self__", function)
     layers = list(module.modules()) if is_module(module) else []
     training = [layer for layer in layers if layer.training]
     like = next(module.parameters(), torch.zeros(0)) if layers else torch.zeros(0)

@@ -81,7 +81,7 @@ def _training_wrap(batch: Any) -> Wrap | None:
     envs = vars(batch).get("envs")
     if isinstance(envs, list):
         return wrap_like(envs[0])
-    names = []
+    names: list[str] = []
     while isinstance(envs, gymnasium.vector.VectorWrapper):
         names, envs = [*names, type(envs).__name__], envs.env
     if spec := batch.has_attr("spec") and batch.get_attr("spec", 0)[0]:

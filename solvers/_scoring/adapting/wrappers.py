@@ -108,11 +108,8 @@ class Wrapped:
         for _ in range(periods):
             if all(len(each.taken) >= periods for each in copies):
                 break
-            if isinstance(space, gymnasium.spaces.Box):
-                batch = np.array(seen, dtype=space.dtype)
-            else:
-                batch = concatenate(space, seen, create_empty_array(space, len(envs)))
-            actions = act(batch, np.array([ask() for ask in askers]) if masked else None)
+            masks = np.array([ask() for ask in askers]) if masked else None
+            actions = act(_batch(space, seen), masks)
             seen = [env.step(action)[0] for env, action in zip(envs, actions, strict=True)]
         if any(len(each.taken) < periods for each in copies):
             raise ValueError("wrap's environment does not step the system each time it is stepped")
@@ -179,6 +176,13 @@ class _Copy(gymnasium.Env):
 
     def _info(self) -> dict[str, Any]:
         return {"action_mask": self._masks[self._system.mode[0]].copy()}
+
+
+def _batch(space: gymnasium.Space[Any], observations: list[Any]) -> Any:
+    if isinstance(space, gymnasium.spaces.Box):
+        return np.array(observations, dtype=space.dtype)
+    empty: Any = create_empty_array(space, len(observations))
+    return concatenate(space, observations, empty)
 
 
 def _layers(env: Any) -> list[Any]:
