@@ -38,6 +38,17 @@ def test_each_kind_of_log_gives_the_truth_within_its_intervals(kind):
         assert np.median(width) < 0.2
 
 
+@pytest.mark.parametrize("structure", ["wear", "free"])
+def test_all_kinds_at_once_keep_a_breakdown_last(structure):
+    model = BREAKING.replace(
+        entry="in-service", entry_u1=[1, 0, 0], entry_belief=[[0.6, 0.4, 0]] * 3
+    )
+    log = plant_log(model, 100, 20, 0, missed=0.2, blank=0.2)
+    result = fit(log, structure=structure, starts=1)
+    assert result.u2_transition[:, -1].tolist() == [[0, 0, 1]] * 3
+    np.testing.assert_allclose(result.to_model(model).signal, model.signal, atol=0.1)
+
+
 def test_no_other_optimiser_finds_a_better_q_across_gaps():
     log = plant_log(FAN, 150, 20, 0, missed=0.5, renewals=0)
     within = np.flatnonzero(np.diff(log.period) > 0)

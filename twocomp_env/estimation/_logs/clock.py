@@ -76,11 +76,20 @@ def _in_round_units(seconds: float, months_slack: float) -> str:
     return format_length(round(seconds), "second")
 
 
+def _in_numbers(values: Floats, follows: Bools, count: float, unit: str) -> float:
+    """What a length with a unit comes to, for numbers that may be years, such units, or periods."""
+    are_years = values.min() > 1800 and values.max() < 2200
+    if are_years and (unit == "year" or (unit == "month" and values.dtype.kind == "f")):
+        return count * SECONDS[unit] / SECONDS["year"]
+    steps = np.diff(values)[follows[1:]]
+    return count if count > 2 and len(steps) and abs(np.median(steps) / count - 1) < LEEWAY else 1
+
+
 def in_periods(times: Times, follows: Bools, length: str | None) -> Floats:
     """Each row's time in periods, from any origin."""
     count, unit = parse_length(length or "1")
     if times.local.dtype.kind != "M":
-        return times.elapsed / (1 if unit else count)
+        return times.elapsed / (_in_numbers(times.elapsed, follows, count, unit) if unit else count)
     if unit is None and length and follows.any():
         raise LogError(
             f"the periods are dates, so their length needs a unit, as in '{length} days'"

@@ -106,7 +106,8 @@ def _unused_actions(log: Log, table: Table, source: Ints) -> str:
             # Work is an event: it comes and goes within a unit's history, and seldom lasts.
             passing = filled & ~np.roll(filled, 1) & ~first_rows(log)
             if ABOUT_WORK.search(header.lower()) or (coded and 2 * passing.sum() > filled.sum()):
-                suspect = some & (not filled.all() or len(words) > 1)
+                changes = (np.diff(column.codes[source], prepend=0) != 0) & ~first_rows(log)
+                suspect = some & changes.any()
         if (
             suspect.any()
             and (rows := source[suspect[column.codes[source]] & (log.action == 0)]).size

@@ -68,7 +68,7 @@ class ColumnNames:
         given: The user's names, or lists of them where files differ. Each column is needed too.
         remembered: A model's names for all five.
         needed: The columns without which a row is no header.
-        excused: Columns that are not needed even if the user names them.
+        excused: Columns whose given name may be meant for another table.
         only: For a second table beside the log: its columns, which may have their usual names
             even where the user gave others.
     """
@@ -102,7 +102,7 @@ class ColumnNames:
         for name, recalled in zip(COLUMNS, remembered or COLUMNS, strict=True):
             usual = map(letters, (recalled, name, *_ALSO_CALLED.get(name, ())))
             own = [*map(letters, self._given.get(name, ()))]
-            if only or not own:
+            if only or name in excused or not own:
                 own += [each for each in usual if each not in taken]
             if name in (only or COLUMNS):
                 self._names[name] = own

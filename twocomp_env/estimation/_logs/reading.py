@@ -20,10 +20,10 @@ from twocomp_env.estimation._logs.costs import read_costs
 from twocomp_env.estimation._logs.doubts import warn_of_worn_entry
 from twocomp_env.estimation._logs.headers import ColumnNames
 from twocomp_env.estimation._logs.interpreting import Request, interpret
-from twocomp_env.estimation._logs.log import Conventions, Log, LogError, warn
+from twocomp_env.estimation._logs.log import COLUMNS, Conventions, Log, LogError, warn
 from twocomp_env.estimation._logs.signals import declared
 from twocomp_env.estimation._logs.sources import Progress, read_table, replacements, source_name
-from twocomp_env.estimation._logs.table import Table, joined, listed, option
+from twocomp_env.estimation._logs.table import Table, joined, listed, option, quoted
 from twocomp_env.estimation._logs.terms import conventions_of, read_level, sensor_of
 
 Labels = Sequence[str | int] | str | None
@@ -113,6 +113,12 @@ def read_log(
     ).labelled(u1_labels, signal_labels, action_labels, failure)
 
     names = ColumnNames(columns, known.column_names, needed[:2], only=("unit", "period", "action"))
+    kept_in = (known.column_names or COLUMNS)[-1]
+    if model and kept_in.lower() != "action" and not (orders or any("action" in t for t in tables)):
+        warn(
+            f"the model was fitted with the replacements in a column {quoted(kept_in)}, which "
+            f"this log lacks, so none are known. Give work orders with {option('actions')}"
+        )
     units = {text for table in tables for text in table["unit"].texts}
     for each, name in zip(orders, files[len(sources) :], strict=True):
         table = read_table(each, names, encoding, None, progress)

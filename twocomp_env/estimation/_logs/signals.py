@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,6 +25,8 @@ from twocomp_env.estimation._logs.values import UNKNOWN, level_meanings, number,
 _BROKEN = "failed"
 # A reading this many times the classes' whole range away from them is hardly a measurement.
 _FAR = 100
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
+_NO_NUMBER = "is not a number, as a measurement must be"
 
 
 def signal_conventions(column: Column, given: Conventions, bins: int | None) -> Conventions:
@@ -50,9 +53,6 @@ def signal_conventions(column: Column, given: Conventions, bins: int | None) -> 
     )
 
 
-_NO_NUMBER = "is not a number, as a measurement must be"
-
-
 def read_measurements(column: Column, conventions: Conventions) -> Ints:
     """Each row's class, by the conventions' edges."""
     edges, failure = conventions.signal_edges or (), conventions.failure_signal
@@ -64,6 +64,12 @@ def read_measurements(column: Column, conventions: Conventions) -> Ints:
     if len(edges) > 2 and far.any():
         cause = f"is far outside the classes, which are cut from {edges[0]:g} to {edges[-1]:g}"
         warn(column.report(far, f"{cause}. If it stands for no reading, leave the cell blank"))
+    if any(text.isdecimal() and len(text) == 3 for text in column.texts):
+        marked = [not text.isdecimal() for text in column.texts] & ~np.isnan(values)
+        if marked.any() and all(
+            map(_THOUSANDS.fullmatch, itertools.compress(column.texts, marked))
+        ):
+            warn(column.report(marked, "is read as a decimal. Write thousands without a mark"))
     return classes[column.codes]
 
 
@@ -148,11 +154,8 @@ def declared(
         conventions=dataclasses.replace(conventions, signal_labels=labels, failure_signal=failure),
     )
     if ends_in_failure:
-        # A last row that only records the replacement comes after the breakdown.
-        last = log.offsets[1:] - 1
-        last -= (log.action[last] != 0) & (log.signal[last] == UNREAD) & (last > log.offsets[:-1])
         signal = log.signal.copy()
-        signal[last] = signal_names(log).index(failure)
+        signal[log.offsets[1:] - 1] = signal_names(log).index(failure)
         log = dataclasses.replace(log, signal=signal)
     return _with_unrecorded_replacements(log)
 

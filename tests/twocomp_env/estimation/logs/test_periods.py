@@ -58,6 +58,19 @@ def test_jittered_and_missed_readings_of_an_hour_meter_find_their_periods(seed):
     assert log.gap[1:].tolist() == np.diff(periods).tolist()
 
 
+@pytest.mark.parametrize(
+    ("times", "length"),
+    [
+        ((2019.25, 2019.5, 2019.75, 2020.25), "3 months"),
+        ((2010, 2012, 2014, 2018), "2 years"),
+        ((0, 500, 1000, 2000), "500 hours"),
+        ((5, 6, 7, 9), "500 hours"),
+    ],
+)
+def test_numbers_are_years_or_hours_where_a_length_with_a_unit_shows_it(times, length):
+    assert read_log(at(*times), period_length=length).gap.tolist() == [1, 1, 1, 2]
+
+
 def test_irregular_rows_lose_no_time():
     hours = np.cumsum(np.random.default_rng(0).exponential(400, size=2000)).round(2)
     with pytest.warns(LogWarning, match=r"moved and .* merged"):

@@ -56,6 +56,8 @@ def test_what_is_no_measurement_is_refused_or_doubted():
         read_log(of_one_part([1, 2, "trip"]), bins=2)
     with pytest.raises(LogError, match="never varies"):
         read_log(of_one_part([1, 1]), bins=2)
+    with pytest.warns(LogWarning, match="'1,204' is read as a decimal"):
+        read_log(of_one_part(["870", "995", "1,204"]), bins=2)
     with pytest.warns(LogWarning, match="'-9999' is far outside the classes"):
         read_log(of_one_part([-9999, *range(30)]), bins=5)
 

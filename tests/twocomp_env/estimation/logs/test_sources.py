@@ -96,6 +96,17 @@ def test_orders_for_other_parts_and_units_are_counted_and_left_out(log_from, tab
         log_from(WEEKS, actions=orders)
 
 
+def test_a_model_fitted_with_work_orders_misses_them(log_from, table):
+    orders = table("unit,date,part | a,2025-03-11,U2", "orders.csv")
+    log = log_from(
+        WEEKS, actions=orders, columns={"action": "part"}, costs=MODEL, signal_labels="0,1,2"
+    )
+    model = fit(log, starts=1).to_model(MODEL)
+    assert content(log_from(WEEKS, model=model, actions=orders)) == content(log)
+    with pytest.warns(LogWarning, match=r"column 'part', which this log lacks.*--actions"):
+        log_from(WEEKS, model=model)
+
+
 def test_spaces_and_a_header_longer_than_its_rows(log_from):
     text = 'unit  period u1\tsignal s2 s3 | "fan A" 0  0 1 7.5  |   "fan A" 1 1 0 7.25 '
     assert content(log_from(text)) == [("fan A",), [1, 1], [0, 1], [1, 0], [0, 0]]
