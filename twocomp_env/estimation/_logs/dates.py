@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twocomp_env.estimation._logs.table import Column, option
+from twocomp_env.estimation._logs.table import Column, Table, option
 from twocomp_env.estimation._logs.values import number, whole
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -33,7 +33,7 @@ _NAMED_MONTH = (
 )
 _EPOCH = datetime.datetime(1970, 1, 1)
 _SECOND = datetime.timedelta(seconds=1)
-_DAYS_TO_1904 = 1462
+_SHEET_ORIGIN = datetime.datetime(1899, 12, 30)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,9 +50,6 @@ def read_periods(column: Column, date_order: str | None) -> Times:
     are_numbers = np.array([each is not None for each in numbers])
     if are_numbers.all() and not _look_like_dates(column.texts):
         values = np.array(numbers)
-        if _are_day_numbers(column, numbers):
-            seconds = np.rint(values * 86_400).astype("timedelta64[s]")
-            values = np.datetime64("1899-12-30T00:00:00") + seconds
         return Times(values, values)
     if not are_numbers.all() and are_numbers[column.codes].mean() > 0.5:
         column.refuse(~are_numbers, "is not a number, as the other periods are")
@@ -67,19 +64,18 @@ def read_periods(column: Column, date_order: str | None) -> Times:
     return Times(*np.array(instants, dtype=np.int64).astype("datetime64[s]").T)
 
 
-def counted_from_1904(column: Column) -> Column:
-    """A workbook's column, with day numbers of the 1904 system as those of the usual one."""
-    numbers: list[Any] = _numbers(column.texts)
-    if not _are_day_numbers(column, numbers):
-        return column
-    return dataclasses.replace(column, texts=[str(each + _DAYS_TO_1904) for each in numbers])
-
-
-def _are_day_numbers(column: Column, numbers: list[Any]) -> bool:
-    """Whether these are dates that have lost their format: a spreadsheet's count of days."""
-    return "date" in column.header.lower() and all(
-        each is not None and 20_000 < each < 80_000 for each in numbers
-    )
+def with_day_numbers_as_dates(table: Table, origin: datetime.datetime = _SHEET_ORIGIN) -> Table:
+    """Dates that have lost their format are a spreadsheet's count of days."""
+    column = table["period"]
+    if "date" not in column.header.lower() or not all(
+        not text or 20_000 < number(text) < 80_000 for text in column.texts
+    ):
+        return table
+    texts = [
+        text and (origin + round(number(text) * 86_400) * _SECOND).isoformat()
+        for text in column.texts
+    ]
+    return Table(table.columns | {"period": dataclasses.replace(column, texts=texts)}, table.others)
 
 
 def _look_like_dates(texts: list[str]) -> bool:

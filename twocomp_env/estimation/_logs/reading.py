@@ -105,7 +105,7 @@ def read_log(
             date_order=date_order or known.date_order,
             entry=entry or known.entry,
             failure_signal=known.failure_signal if model else failure or known.failure_signal,
-            one_part=_is_one_part(tables, known, priced=counts[0] > 0),
+            one_part=_is_one_part(tables, known, priced=counts[0] > 0, for_model=model is not None),
         ),
         *counts,
         bins=bins,
@@ -157,18 +157,21 @@ def _with_breakdown(model: Model, failure: str | None, ends_in_failure: bool) ->
         ) from None
 
 
-def _is_one_part(tables: list[Table], known: Conventions, *, priced: bool) -> bool | None:
+def _is_one_part(
+    tables: list[Table], known: Conventions, *, priced: bool, for_model: bool
+) -> bool | None:
     """Whether there is no U1. That may be a column under another name, so it is said aloud."""
+    filled = any("u1" in table and any(table["u1"].texts) for table in tables)
     if known.one_part:
-        if any("u1" in table for table in tables):
+        if filled:
             warn("the log has a column for U1, which is not read: the costs are of one part alone")
         return True
-    if any("u1" in table for table in tables):
+    if filled or for_model:
         return None
     others = list(dict.fromkeys(header for table in tables for header in table.others))
     if priced or others:
         warn(
-            "no column is named 'u1', so the log is taken to be of one part alone"
+            "no column named 'u1' gives U1's state, so the log is taken to be of one part alone"
             + ", and U1's costs are left out" * priced
             + f". If U1 is in another column ({listed(others)}), name it with {option('columns')}"
             * bool(others)

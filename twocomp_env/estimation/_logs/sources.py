@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from twocomp_env._model import NOTHING
+from twocomp_env.estimation._logs.dates import with_day_numbers_as_dates
 from twocomp_env.estimation._logs.delimited import read_delimited
 from twocomp_env.estimation._logs.headers import ColumnNames
 from twocomp_env.estimation._logs.log import Conventions, LogError, warn
@@ -40,7 +41,7 @@ def read_table(
 ) -> Table:
     """The columns of a file or a DataFrame. An error names the file."""
     if source_name(source) is None:
-        return _read_frame(source, names)
+        return with_day_numbers_as_dates(_read_frame(source, names))
     try:
         path = Path(source).expanduser()
         if not stat.S_ISREG(path.stat().st_mode):
@@ -53,7 +54,7 @@ def read_table(
         report = progress or (lambda done, total: None)
         if head == b"PK\x03\x04":
             return read_workbook(path, names, sheet, report)
-        return read_delimited(path, names, encoding, report)
+        return with_day_numbers_as_dates(read_delimited(path, names, encoding, report))
     except LogError as error:
         raise LogError(f"{source}: {error}") from None
     except OSError as error:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from twocomp_env.estimation._logs.dates import counted_from_1904
+from twocomp_env.estimation._logs.dates import with_day_numbers_as_dates
 from twocomp_env.estimation._logs.headers import ColumnNames, Header, closeness
 from twocomp_env.estimation._logs.log import LogError, warn
 from twocomp_env.estimation._logs.table import Table, listed, option, quoted
@@ -57,9 +57,7 @@ def read_workbook(
             table = _table(
                 rows(title), header, merged, lambda done: progress(done, max(done, sizes[title]))
             )
-            if workbook.epoch.year == 1904:
-                table.columns["period"] = counted_from_1904(table["period"])
-            return table
+            return with_day_numbers_as_dates(table, workbook.epoch)
     except LogError:
         raise
     except _DAMAGE as error:

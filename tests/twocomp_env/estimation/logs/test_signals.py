@@ -137,6 +137,9 @@ def test_a_u1_that_is_missing_on_one_side_only_is_not_passed_over():
     with pytest.warns(LogWarning, match=r"one part alone, and U1's costs are left out.*'Bearing'"):
         log = read_log(frame, costs="base")
     assert fit(log, starts=1).to_model("base").u1_operating_cost.tolist() == [0, 0]
+    blank = of_one_part([0, 1], u1=None)
+    assert read_log(blank).conventions.one_part
+    assert read_log(blank, model="base").u1.tolist() == [-1, -1]
     with pytest.raises(LogError, match="no column is named 'u1'"):
         read_log(frame, model="base")
     with pytest.raises(LogError, match="the model needs one"):

@@ -80,6 +80,11 @@ def test_a_work_order_falls_in_its_period(log_from, table, order, gaps, actions)
     assert (log.gap.tolist(), log.action.tolist()) == (gaps, actions)
 
 
+def test_each_file_may_write_its_dates_in_its_own_way(log_from, table):
+    log = log_from(WEEKS, actions=table("unit,date,action | a,45727,U2", "orders.csv"))
+    assert log.action.tolist() == [0, 2, 0, 0]
+
+
 def test_orders_for_other_parts_and_units_are_counted_and_left_out(log_from, table):
     orders = table(
         "unit,date,part | a,2025-03-11,gear | a,2025-03-18,belt | b,2025-03-11,gear", "o.csv"
