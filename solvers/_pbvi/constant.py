@@ -14,7 +14,7 @@ def fallback_vectors(problem: Problem, acts_as: Ints) -> AlphaVectors:
     """The action whose few sweeps prove the least cost. That is exact for one that renews all."""
     candidates = []
     for actions in acts_as.T[np.argsort(problem.cost.max(axis=(0, 2)))[:_MOST_TRIED]]:
-        costs = np.zeros(problem.cost.shape[::2])
+        costs: Floats = np.zeros(problem.cost.shape[::2])
         for _ in range(_SWEEPS):
             before, costs = costs, _backup(problem, actions, costs)
         change = costs - before

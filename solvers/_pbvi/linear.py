@@ -17,7 +17,7 @@ from twocomp_env._base import Floats, Ints, kernel
 
 # The most entries of `M` that callers should assemble.
 MOST_ENTRIES = 25_000_000
-_DIRECT = 1500
+_DIRECT = 500
 _GROUP = 4
 _STRONG = 0.25
 _RESTART, _MOST_CYCLES = 12, 120
@@ -92,7 +92,7 @@ class Chain:
         matrix, inverse_diagonal, groups = self._levels[depth]
         step = np.zeros_like(left)
         _relax(*_parts(matrix), inverse_diagonal, left, step, False)
-        merged = np.bincount(groups, left - matrix @ step)
+        merged: Any = np.bincount(groups, left - matrix @ step)
         if depth + 1 == len(self._levels):
             step += self._factors.solve(merged, self._trans)[groups]
         else:

@@ -12,7 +12,7 @@ from twocomp_env._base import Floats
 _AVERAGE_EVERY = 4
 _JUDGE_EVERY = 12
 # Solving a policy's equations costs about as much as this many sweeps.
-_SWEEPS_PER_SOLVE = 200
+_SWEEPS_PER_SOLVE = 300
 _SWEEPS_AFTER_SOLVE = 3
 _MOST_SOLVES = 40
 

@@ -8,9 +8,6 @@ from solvers._pbvi.search.records import Afterstates, Branches, Edges, Nodes, Po
 from solvers._solution import Problem
 from twocomp_env._base import Floats, Ints, kernel
 
-# A branch at a point that exists makes that point worth more to all its users, which its own loss
-# does not show.
-_BRANCH_PREFERENCE = 7.0
 # Most new points lie this far from an edge's belief towards the parents that lose most. Out there
 # they also enclose the beliefs of neighbouring edges. The rest are exact, for short histories.
 _PUSH, _PUSHED_SHARE = 0.4, 0.8
@@ -25,11 +22,16 @@ def grow(
     usual_gap: float,
     count: int,
     rng: np.random.Generator,
+    *,
+    preference: float,
 ) -> None:
-    """Add up to `count` points or branches, where they should gain most."""
+    """Add up to `count` points or branches, where they should gain most.
+
+    The gain of a branch at an old point counts `preference` times.
+    """
     problem = graph.problem
     missing = _expansion_gains(problem, graph.points, graph.nodes, graph.branches.vector, usual_gap)
-    gains = np.concatenate([losses, _BRANCH_PREFERENCE * missing.ravel()])
+    gains = np.concatenate([losses, preference * missing.ravel()])
     picked = np.flatnonzero(gains > _LEAST_LOSS * gains.sum() / len(losses))
     if count < len(picked):
         picked = picked[np.argpartition(-gains[picked], count)[:count]]
@@ -99,7 +101,8 @@ def _expansion_gains(
     problem: Problem, points: Points, nodes: Nodes, vectors: Floats, usual_gap: float
 ) -> Floats:
     """`[node, choice]`: what mixing the parents gives away, times its visits."""
-    upper, gains = np.empty(len(nodes.point)), np.zeros(nodes.visits.shape)
+    upper = np.empty(len(nodes.point))
+    gains: Floats = np.zeros(nodes.visits.shape)
     for node in range(len(upper)):
         upper[node] = node_cost(problem, points, nodes, vectors, node)
         for choice in range(gains.shape[1]):

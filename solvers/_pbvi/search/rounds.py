@@ -1,6 +1,6 @@
 """The outline of the search: prove both bounds, grow the graph, refine it, and again."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from solvers._pbvi.search import lower, upper
 from solvers._pbvi.search.graph import MAX_BYTES, Graph, first_round_work
 from solvers._pbvi.search.growth import grow, mixing_losses
 from solvers._pbvi.search.links import mixed_links, single_links
+from solvers._pbvi.search.paths import Paths
 from solvers._pbvi.search.refinement import Refinement
 from solvers._pbvi.search.visits import Sources, follow_visits
 from solvers._solution import AlphaVectors, Problem, envelope_values, largest_cost
@@ -21,7 +22,9 @@ from twocomp_env._base import Bools, Floats, Ints, usable_cores
 _GROWTH, _SLOW_GROWTH = 0.15, 0.3
 # From this mixing time on, the policy graph follows the lower bound's mixtures.
 _SLOW = 80
-_CURVATURE = 1.0
+# A branch at a point that exists makes that point worth more to all its users, which its own loss
+# does not show.
+_PREFERENCE, _SLOW_PREFERENCE = 7.0, 2.0
 # Shares of the gap that may be left to unfinished sweeps, and to unfinished linear programmes.
 _SWEEP_SHARE = 0.1
 _SIMPLEX_SHARE = 0.03
@@ -56,7 +59,7 @@ def search(
     modes: Ints,
     wanted: Bools | None,
     deadline: Deadline,
-) -> Iterator[Round]:
+) -> Generator[Round, None, None]:
     """Yield each round's bounds at some roots, until the deadline or until they stop improving.
 
     Args:
@@ -88,8 +91,9 @@ class _Search:
         self._mixing_time = mixing_time(graph.problem)
         self._slow = self._mixing_time >= _SLOW
         self._rng = np.random.default_rng(0)
+        self._paths = Paths(graph, roots[0])
 
-    def rounds(self) -> Iterator[Round]:
+    def rounds(self) -> Generator[Round, None, None]:
         graph, roots, deadline = self._graph, self._roots, self._deadline
         beliefs = graph.points.belief[graph.nodes.point[roots]]
         modes = graph.nodes.mode[roots].astype(np.int64)
@@ -117,8 +121,12 @@ class _Search:
             affordable = (0.9 * deadline.left() * pace - branches) / (1 + _NEW_BRANCH_WORK)
             wanted = 10 + (_SLOW_GROWTH if self._slow else _GROWTH) * branches
             started = now()
-            losses = self._grow(max(0, int(min(wanted, affordable, graph.room()))), high - low)
-            curvature = _CURVATURE * gap if self._slow else 0.0
+            losses = self._grow(
+                vectors, max(0, int(min(wanted, affordable, graph.room()))), high - low
+            )
+            # Between far-apart points the lower bound is flat, and cannot tell a near mixture from a
+            # far one. The optimum may be curved there by as much as the gap.
+            curvature = gap if self._slow else 0.0
             refinement = Refinement(graph, self._threads, deadline, 1.3 * proving, curvature)
             self._refine(refinement, losses, branches, min(gap, scale))
             added = len(graph.branches.point) - branches
@@ -131,8 +139,9 @@ class _Search:
         if self._slow:
             from solvers._pbvi.search.equations import solve_visits
 
+            upper.follow_lower(graph)
+            vectors = self._threads.submit(upper.prove_mixed, graph, *effort)
             lower.prove_lower(graph, excess, *effort)
-            vectors = self._threads.submit(upper.follow_and_prove, graph, *effort)
             spreads = 2 if solve_visits(graph, self._sources(), deadline) else 4 * spreads
         else:
             backups = max(3, self._mixing_time // 8)
@@ -141,12 +150,22 @@ class _Search:
         follow_visits(graph, self._sources(), spreads, deadline)
         return vectors.result()
 
-    def _grow(self, count: int, usual_gap: float) -> Floats:
+    def _grow(self, vectors: AlphaVectors, count: int, usual_gap: float) -> Floats:
         """Add to the graph, and return what each old edge was losing."""
         graph = self._graph
         links = mixed_links(graph) if self._slow else single_links(graph)
         losses = mixing_losses(graph, links)
-        grow(graph, links, losses, usual_gap, count, self._rng)
+        grow(
+            graph,
+            links,
+            losses,
+            usual_gap,
+            count,
+            self._rng,
+            preference=_SLOW_PREFERENCE if self._slow else _PREFERENCE,
+        )
+        if self._slow:
+            self._paths.extend(vectors, 4 * count)
         upper.average_vectors(graph)
         return losses
 

@@ -39,15 +39,18 @@ def improve_and_prove(
     return _alpha_vectors(graph, costs)
 
 
-def follow_and_prove(
+def follow_lower(graph: Graph) -> None:
+    """Take the lower bound's actions as the policy graph's."""
+    choose_vectors(graph.problem, graph.points, graph.nodes, graph.branches.vector, True)
+
+
+def prove_mixed(
     graph: Graph, accuracy: float, most_sweeps: int, deadline: Deadline
 ) -> AlphaVectors:
-    """Take the lower bound's actions and mixtures as the controller, and return what it meets."""
+    """Take the lower bound's mixtures as the links, and return vectors that they really meet."""
     costs = graph.branches.vector
-    choose_vectors(graph.problem, graph.points, graph.nodes, costs, True)
     _evaluate(graph, mixed_links(graph), costs, accuracy, most_sweeps, deadline)
     average_vectors(graph)
-    relink(graph.problem, graph.points, graph.afterstates, graph.branches, graph.edges, 0)
     return _alpha_vectors(graph, costs)
 
 

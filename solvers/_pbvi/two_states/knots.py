@@ -53,7 +53,8 @@ def corrected(problem: Problem, old: Envelope, new: Envelope, deadline: Deadline
         change = np.interp(spots, places, values) - np.interp(spots, *_of_mode(before, mode))
         changes.append(change.mean(axis=1))
     offsets = np.cumsum([0, *(len(knots) for knots, _ in parts)], dtype=np.int64)
-    coarse = _Knots(*map(np.concatenate, zip(*parts, strict=True)), offsets)
+    places, values = map(np.concatenate, zip(*parts, strict=True))
+    coarse = _Knots(places, values, offsets)
     if len(coarse.places) * new_lookups(problem).cursors[0].size > MOST_ENTRIES:
         return new
     change = np.concatenate(changes)
