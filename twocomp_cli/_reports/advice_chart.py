@@ -35,15 +35,21 @@ def add_chart(parent: Element, model: Model, log: Log, rows: Ints, beliefs: Floa
     edges = np.append(_LEFT + step * starts, _RIGHT)
     middles = edges[:-1] + step / 2
     svg = add(parent, "svg", role="img", aria_label="The unit's signals and belief over time")
-    strips = [("signal", log.signal[rows], log.conventions.signal_labels, log.signals)]
-    if not model.one_part:
-        strips.insert(0, ("U1", log.u1[rows], model.u1_labels, model.u1_states))
     top = 18
-    for title, values, labels, count in strips:
-        _add_strip(
-            svg, top, title, middles, values, [label(labels, 0), label(labels, count - 1)], count
-        )
+    if not model.one_part:
+        states = [label(model.u1_labels, j) for j in range(model.u1_states)]
+        _add_strip(svg, top, "U1", middles, log.u1[rows], states)
         top += _STRIP + _SPACE
+    # A breakdown is no level of the signal, and gets a mark of its own.
+    levels = [z for z in range(log.signals) if z != model.breakdown]
+    heights = np.where(
+        np.isin(log.signal[rows], levels), np.searchsorted(levels, log.signal[rows]), -1
+    )
+    names = [label(log.conventions.signal_labels, z) for z in levels]
+    _add_strip(svg, top, "signal", middles, heights, names or [""])
+    for x in middles[log.signal[rows] == model.breakdown]:
+        add(svg, "text", "×", x=f"{x:.1f}", y=top + 16, text_anchor="middle", class_="broken")
+    top += _STRIP + _SPACE
     _add_beliefs(svg, top, edges, beliefs)
     bottom = top + _BELIEF
     for x, action in zip(middles, log.action[rows] & REPLACE_BOTH, strict=True):
@@ -56,11 +62,11 @@ def add_chart(parent: Element, model: Model, log: Log, rows: Ints, beliefs: Floa
 
 
 def _add_strip(
-    svg: Element, top: int, title: str, xs: Floats, values: Ints, ends: Sequence[str], count: int
+    svg: Element, top: int, title: str, xs: Floats, values: Ints, levels: Sequence[str]
 ) -> None:
     """A dot for each value that was read, with the first level at the bottom."""
-    _add_frame(svg, top, _STRIP, title, ends)
-    ys = top + _STRIP - 7 - (_STRIP - 14) * values / max(count - 1, 1)
+    _add_frame(svg, top, _STRIP, title, [levels[0], levels[-1]])
+    ys = top + _STRIP - 7 - (_STRIP - 14) * values / max(len(levels) - 1, 1)
     dots = "".join(f"M{x:.1f} {y:.1f}h0" for x, y in np.column_stack([xs, ys])[values >= 0])
     add(svg, "path", d=dots, class_="dots")
 

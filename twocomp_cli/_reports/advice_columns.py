@@ -45,7 +45,7 @@ def state_columns(units: Sequence[UnitAdvice], fleet: FleetAdvice, model: Model)
 
     def marked(unit: UnitAdvice) -> str:
         numbers = ",".join(str(marks[caution]) for caution in unit.cautions)
-        return f"{unit.action_name} [{numbers}]" if numbers else unit.action_name
+        return advice_text(unit) + (f" [{numbers}]" if numbers else "")
 
     columns = [
         Column("unit", "l", [unit.unit for unit in units]),
@@ -135,6 +135,11 @@ def omissions(units: Sequence[UnitAdvice], fleet: FleetAdvice, model: Model) -> 
             f"{more:,} less urgent units are not shown; --csv and --json list them all."
         )
     return sentences
+
+
+def advice_text(unit: UnitAdvice) -> str:
+    """The action, unless only the want of a crew makes it nothing."""
+    return "wait for a crew" if unit.waiting_cost and not unit.visit else unit.action_name
 
 
 def label(labels: Sequence[str] | None, number: int) -> str:

@@ -19,6 +19,8 @@ from twocomp_env.estimation._logs import conventions_of, counted, in_terms_of
 _MOST_CHARTS, _FEWEST_CHARTS = 100, 3
 _MOST_INSPECTIONS = 300
 _MOST_ENTRIES = 20_000
+# A fit only nears 0, and no log is long enough to show a chance below this.
+_DUST = 1e-9
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1d2429; background: #fff;
   max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
@@ -37,6 +39,7 @@ td:first-child { white-space: normal; min-width: 5rem; max-width: 18rem; unicode
 .key { border-left: 1.1em solid; padding: 0 .9em 0 .3em; white-space: nowrap }
 svg { width: 100%; max-width: 900px; font-size: 12px } svg text { fill: #515c64 }
 svg .title { font-weight: 600; fill: #1d2429 } rect { fill: #f5f7f8 }
+svg .broken { font: bold 20px sans-serif; fill: #a01e23 }
 .dots { stroke: #1f4e79; stroke-width: 5; stroke-linecap: round }
 .replaced { stroke: #1d2429; stroke-dasharray: 3 3 }
 @media print { body { font-size: 11px; print-color-adjust: exact } .wide { overflow: visible } }
@@ -116,7 +119,8 @@ def _add_fleet(
 
 
 def _add_histories(body: Element, units: Sequence[UnitAdvice], model: Model, log: Log) -> None:
-    key = add(body, "p", "A dashed line is a replacement. The chance of U2's states: ")
+    broken = "" if model.breakdown is None else ", and × a breakdown"
+    key = add(body, "p", f"A dashed line is a replacement{broken}. The chance of U2's states: ")
     for state, colour in enumerate(state_colours(model.u2_states)):
         name = "0, new" if state == 0 else state
         add(key, "span", name, class_="key", style=f"border-color: {colour}").tail = " "
@@ -127,7 +131,7 @@ def _add_histories(body: Element, units: Sequence[UnitAdvice], model: Model, log
     beliefs = filtered(model, log, wanted).joint.sum(axis=1)
     for number, (unit, rows) in enumerate(zip(units, histories, strict=True)):
         figure = add(body, "figure", id=f"unit-{number}")
-        add(figure, "h3", f"{unit.unit}: {unit.action_name}")
+        add(figure, "h3", f"{unit.unit}: {words.advice_text(unit)}")
         remarks = [_chances_text(unit, model), *unit.cautions]
         if rows[0] > spans[number][0]:
             remarks.append(f"Only the last {_MOST_INSPECTIONS} inspections are drawn.")
@@ -190,7 +194,7 @@ def _add_matrix(
     guessed: list[bool],
 ) -> None:
     columns = [
-        words.Column(header, "r", [f"{chance:.3g}" for chance in chances])
+        words.Column(header, "r", ["≈0" if 0 < each < _DUST else f"{each:.3g}" for each in chances])
         for header, chances in zip(headers, matrix.T, strict=True)
     ]
     lines = _add_table(parent, [words.Column("", "l", rows), *columns], title)
