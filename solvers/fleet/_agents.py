@@ -86,23 +86,24 @@ def runner_for(
     if view is not None:
         return FleetRunner(agent, fleet, observation, check_choice("view", view, VIEWS), **options)
 
-    runners, errors = [], []
+    runners, errors, width = [], [], observation_size(fleet.model, observation)
     for view in VIEWS:
         try:
             runners.append(FleetRunner(agent, fleet, observation, view, **options))
         except ValueError as error:
             errors.append(error)
-        if runners and view == "fleet":
+        # With as many machines as features, an agent can mistake one axis for the other.
+        if runners and view == "fleet" and fleet.machines != width:
             break
     if not runners:
         raise errors[0]
     if len(runners) > 1:
         count = math.ceil(100 / fleet.machines)
         plays = [[taken for _, taken in each.steps(count, 30, 0)] for each in runners]
-        if not np.array_equal(*plays):
+        if np.ptp(plays, axis=0).any():
+            choices = " or ".join(f"view={each.view!r}" for each in runners)
             raise ValueError(
-                "the agent answers both with and without the fleet's mean after a machine's "
-                "observation: say which it reads with view='parallel' or view='machine'"
+                f"the agent can read several views, and acts otherwise in each: pass {choices}"
             )
     return runners[0]
 

@@ -15,9 +15,9 @@ from twocomp_env._base import Floats, Ints
 # Prices vary until the discount has fallen to this, and are constant from then on.
 _LAST_WEIGHT, _MOST_PERIODS, _FEWEST_PERIODS = 0.01, 1000, 10
 _GROWTH, _FIRST_TEMPERATURE = 1.3, 0.03
-# In operations: one backup, one pass over the periods, and one round's search for prices. Unless
-# time runs out no clock decides anything, so the same fleet gets the same bound and policy.
-_BACKUP_WORK, _PASS_WORK, _SEARCH_WORK, _CALL_WORK = 2e7, 4e8, 1.2e9, 3e4
+# In operations: one backup, one pass over the periods, one round's search for prices, and the
+# overhead of a backup. Unless time runs out no clock decides anything, so results repeat.
+_BACKUP_WORK, _PASS_WORK, _SEARCH_WORK, CALL_WORK = 2e7, 4e8, 1.2e9, 3e4
 
 
 class Bound(NamedTuple):
@@ -41,7 +41,7 @@ class Search:
         self.machine, self.share, self.start, self.deadline = machine, share, start, deadline
         self.prices, self.tail_price = np.zeros((_priced_periods(machine), 1)), 0.0
         corners, usage = np.eye(machine.momdp.hidden_states), np.ones(len(machine.update_of))
-        self.tail = np.zeros((machine.modes, len(corners)))
+        self.tail: Floats = np.zeros((machine.modes, len(corners)))
         self.problem = FiniteProblem(machine, start, corners, self.tail, usage)
         self.unit, self.temperature = float(machine.cost.max()) or 1.0, _FIRST_TEMPERATURE
         self._settle(0.0, 1e-9)
@@ -161,7 +161,7 @@ class Search:
 
     @property
     def _work(self) -> float:
-        return self.machine.work * len(self.problem.points) + _CALL_WORK
+        return self.machine.work * len(self.problem.points) + CALL_WORK
 
     def _settle(self, price: float, accuracy: float) -> None:
         """Make `tail` a lower bound at this constant price."""

@@ -168,11 +168,12 @@ def _prove(
             best = max(bound, best, key=lambda each: each.lower)
             if progress:
                 progress(time.monotonic() - called, best.lower * fleet.machines)
-        if not (seeing or best.prices[-1]) and not deadline.passed():
+        unlimited = fleet.crews >= fleet.machines
+        if (unlimited or not best.prices[-1]) and not seeing and not deadline.passed():
             # With crews to spare the bound is near a lone machine's, which `solve` proves better.
             lone = solve(
                 fleet.model,
-                tolerance=None if fleet.crews >= fleet.machines else _LONE_TOLERANCE,
+                tolerance=None if unlimited else _LONE_TOLERANCE,
                 time_limit=float(np.clip(deadline.left() / 2, 0, _LONE_SECONDS)),
                 cache=cache,
                 keep_on_interrupt=False,

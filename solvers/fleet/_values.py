@@ -9,10 +9,11 @@ from scipy import sparse
 from solvers._solution import AlphaVectors, cheapest_vectors, gather_vectors
 from solvers.fleet._machine import Machine
 from solvers.fleet._points import spread_points
-from solvers.fleet._search import Bound
+from solvers.fleet._search import CALL_WORK, Bound
 from twocomp_env._base import Floats, Ints
 
 _POINTS_PER_STATE, _MOST_WORK, _ACCURACY = 32, 3e8, 1e-3
+_USUAL_SETTLING = 300
 
 
 class Options(NamedTuple):
@@ -56,8 +57,8 @@ class PricedValues:
         rows, sets = beliefs.reshape(modes.size, -1), 2 * modes.ravel()
         waits, visits = (cheapest_vectors(vectors, rows, sets + crew) for crew in (0, 1))
         saved = vectors.costs.take(waits, axis=1) - vectors.costs.take(visits, axis=1)
-        found = vectors.actions[waits], vectors.actions[visits], np.einsum("ir,ri->r", saved, rows)
-        return Options(*(each.reshape(modes.shape) for each in found))
+        waiting, visiting = vectors.actions[[waits, visits]].reshape(2, *modes.shape)
+        return Options(waiting, visiting, np.einsum("ir,ri->r", saved, rows).reshape(modes.shape))
 
 
 class _Backup:
@@ -76,14 +77,12 @@ class _Backup:
         self._links = sparse.hstack(blocks, "csr")  # [branch, link]
         size = machine.momdp.hidden_states
         work = (len(self._matrices) + self._links.nnz / 8 + machine.actions.size) * size
-        count = min(_POINTS_PER_STATE * size, int(_MOST_WORK / len(bound.prices) / work))
+        settling = math.ceil(math.log(_ACCURACY) / math.log(machine.discount)) + 1
+        backups = max(len(bound.prices), min(settling, _USUAL_SETTLING))
+        count = min(_POINTS_PER_STATE * size, int(_MOST_WORK / backups / work))
         self._beliefs = spread_points(bound.points, bound.weights, count)
-        self._sweeps = math.ceil(
-            min(
-                _MOST_WORK / (work * len(self._beliefs) + 3e4),
-                math.log(_ACCURACY) / math.log(machine.discount) + 1,
-            )
-        )
+        affordable = _MOST_WORK / (work * len(self._beliefs) + CALL_WORK)
+        self._sweeps = min(math.ceil(affordable), settling)
         self._successors = (self._beliefs @ self._matrices).reshape(-1, size)
         self._modes = np.repeat(np.concatenate(modes), len(self._beliefs))
 
@@ -97,7 +96,7 @@ class _Backup:
         vectors = gather_vectors(
             np.zeros((len(modes), momdp.hidden_states)), modes, modes, len(modes)
         )
-        before = np.zeros(1)
+        before: Floats = np.zeros(1)
         for _ in range(self._sweeps):
             period, values = self._backup(vectors, price)
             change, rest = values - before, momdp.discount / (1 - momdp.discount)

@@ -129,7 +129,7 @@ def crew_rows(points: Sequence[FleetComparison]) -> list[dict[str, Any]]:
     return [
         {"crews": point.fleet.crews, "lower": point.lower}
         | {"saving_per_crew": saving, "saving_stderr": stderr}
-        | score_columns(point.scores)
+        | score_columns(point.scores)  # type: ignore[arg-type]
         for point, (saving, stderr) in zip(points, savings, strict=True)
     ]
 

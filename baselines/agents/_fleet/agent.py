@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from gymnasium.spaces import flatdim
 from numpy.typing import ArrayLike
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
@@ -33,7 +34,7 @@ class BiddingPolicy(DQNPolicy):
 
     def make_q_net(self) -> QNetwork:
         arguments = self._update_features_extractor(self.net_args, features_extractor=None)
-        arguments["features_dim"] -= int(self.action_space.n)
+        arguments["features_dim"] -= flatdim(self.action_space)
         return _Network(**arguments)
 
 
@@ -99,10 +100,10 @@ class FleetAgent:
         """The actions of one fleet or a batch, within the crews, and the next call's state."""
         fleet = self.fleet
         batch = as_fleets(fleet, self.observation, observation)
-        starts = np.zeros(batch.shape[:2], dtype=bool)
-        starts.T[:] = False if episode_start is None else episode_start
+        starting = np.asarray(False if episode_start is None else episode_start, dtype=bool)
+        starts = np.broadcast_to(starting, len(batch)).repeat(fleet.machines)
         memory, before = state or (None, np.full(starts.size, -1))
-        rows, starts = batch.reshape(starts.size, -1), starts.ravel()
+        rows = batch.reshape(starts.size, -1)
         shown, memory = self._features(memory, rows, np.where(starts, -1, before), starts)
         values = action_values(self.policy, with_fleet_mean(shown.reshape(*batch.shape[:2], -1)))
         allowed = fleet.momdp.allowed[modes_shown(fleet.model, batch)]

@@ -75,8 +75,10 @@ def test_an_agent_that_could_read_either_row_must_say_which():
     def last_slot(rows):
         return (rows[:, -1] > 0.5).astype(int)
 
-    with pytest.raises(ValueError, match="view='parallel' or view='machine'"):
+    with pytest.raises(ValueError, match="view='machine' or view='parallel'"):
         score_fleet(last_slot, FLEET)
+    with pytest.raises(ValueError, match="view='fleet' or view='machine'"):
+        score_fleet(lambda rows: 1 * (rows[:, 3] > 0.5), Fleet(FLEET.model, 4, 1))
     assert score_fleet(last_slot, FLEET, view="machine", episodes=4).view == "machine"
 
 
