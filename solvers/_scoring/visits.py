@@ -28,7 +28,6 @@ _DECISIONS = 200_000
 _SURVEY_EPISODES = 256
 _SURVEY_STEPS, _MOST_SURVEY_STEPS = 200, 8000
 _SURVEY_KEPT, _MOST_A_CELL = 10_000, 24
-_TYPICAL_KEPT = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -135,11 +134,14 @@ def action_values_in(solution: Solution, beliefs: Floats, modes: Ints) -> Floats
 def typical_regions(solution: Solution) -> list[list[Region]]:
     """For each mode, the commonest best action along the projection; none if it is never met."""
     momdp, edges = solution.model.to_momdp(), _edges(solution.model)
-    most = 1 + _TYPICAL_KEPT // (momdp.modes * _BINS * momdp.actions // 4 + 1)
-    modes, bins, beliefs = _sample(solution, np.arange(momdp.modes), most)
-    taken = solution._vectors.actions[cheapest_vectors(solution._vectors, beliefs, modes)]
-    tally = _cells(momdp.modes, edges, momdp.actions)
-    np.add.at(tally, (modes, bins, taken), 1)
+    if len(mode_factors(solution.model)) > 1:
+        # Rare situations have few alpha vectors, so looking ahead matters there.
+        tally = survey_policy(solution).actions
+    else:
+        modes, bins, beliefs = _sample(solution, np.arange(momdp.modes), math.inf)
+        taken = solution._vectors.actions[cheapest_vectors(solution._vectors, beliefs, modes)]
+        tally = _cells(momdp.modes, edges, momdp.actions)
+        np.add.at(tally, (modes, bins, taken), 1)
     policy = []
     for counts in tally:
         seen = np.flatnonzero(counts.any(axis=1))
@@ -166,7 +168,7 @@ def _parts(problem: Problem, modes: Ints) -> tuple[Any, dict[str, Any]]:
     return first, dict(zip(list(factors)[1:], others, strict=True))
 
 
-def _sample(solution: Solution, modes: Ints, most: int) -> tuple[Ints, Ints, Floats]:
+def _sample(solution: Solution, modes: Ints, most: float) -> tuple[Ints, Ints, Floats]:
     """Positions in `modes`, bins and beliefs: at most `most` for each position and bin.
 
     Modes that differ only in access and the spare share their beliefs.

@@ -35,7 +35,7 @@ def print_policy(problem: Problem, policy: Policy) -> None:
     def words(regions: Sequence[Region]) -> str:
         starts = ["", *(f"from {symbol} = {region.start:.{digits}f}, " for region in regions[1:])]
         names = (problem.action_names[region.action] for region in regions)
-        return "; ".join(map(str.__add__, starts, names))
+        return (";\n" if any(rows.situations) else "; ").join(map(str.__add__, starts, names))
 
     _print_rows(problem, rows, [words(policy[mode]) for mode in rows.modes])
 
