@@ -27,7 +27,7 @@ from solvers._solution import (
 from twocomp_env._base import Floats, Ints, kernel
 from twocomp_env._simulation import Simulator
 
-_KNOTS, _KNOTS_IN_ALL, _LINES = 2049, 4_000_000, 256
+_KNOTS, _KNOTS_IN_ALL = 2049, 4_000_000
 _VECTORS_KEPT = 32
 _SAMPLE_EPISODES, _SNAPSHOTS, _LONGEST_STRIDE = 96, 64, 64
 _BELIEFS_A_MODE, _BELIEFS_IN_ALL = 600, 20_000
@@ -71,11 +71,10 @@ def _by_knots(solution: Solution) -> Control:
         shape=(len(tables.move_starts) - 1, momdp.modes),
     )
     second = np.linspace(0, 1, int(np.clip(_KNOTS_IN_ALL // sum(moves.shape), 33, _KNOTS)))
-    knots = np.empty((momdp.modes, len(second)))
-    for mode in range(momdp.modes):
-        lines = vectors.costs[:, vectors.offsets[mode] : vectors.offsets[mode + 1]]
-        lines = lines[:, np.linspace(0, lines.shape[1] - 1, min(lines.shape[1], _LINES), dtype=int)]
-        knots[mode] = (np.column_stack([1 - second, second]) @ lines).min(axis=1)
+    beliefs = np.column_stack([1 - second, second])
+    knots = np.array(
+        [envelope_values(vectors, beliefs, np.full(len(second), m)) for m in range(momdp.modes)]
+    )
     arrays = (
         table_rows(tables),
         tables.cost,

@@ -13,7 +13,7 @@ from gymnasium import spaces
 from solvers._scoring.adapting.answers import count_rows
 from solvers._scoring.warning import warn
 
-_WATCHING = ("VecMonitor", "VecCheckNan", "VecVideoRecorder")
+_WATCHING = ("SB3VecEnvWrapper", "VecMonitor", "VecCheckNan", "VecVideoRecorder")
 _PASS_STATISTICS = (
     "Pass the file that VecNormalize.save wrote, as in score(..., normalize='vecnormalize.pkl')"
 )

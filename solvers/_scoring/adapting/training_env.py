@@ -34,8 +34,8 @@ def view_of(agent: Any, source: Any, observation: str | None, wrap: Wrap | None)
     else:
         problem = load_problem(source)
     batch = next(iter(vector_layers(agent)), None)
-    # The workers of a closed SubprocVecEnv cannot be asked.
-    if batch is not None and not vars(batch).get("closed"):
+    # Neither SuperSuit's batch nor the workers of a closed SubprocVecEnv can be asked.
+    if batch is not None and hasattr(batch, "has_attr") and not vars(batch).get("closed"):
         if batch.has_attr("observation_mode"):
             kind = batch.get_attr("observation_mode", 0)[0]
             observation = _agreed(observation, kind, "the agent was trained on")

@@ -1,5 +1,7 @@
 """Agents behind Gymnasium's and Stable-Baselines3's wrappers, against the same done by hand."""
 
+import types
+
 import gymnasium
 import numpy as np
 import pytest
@@ -198,6 +200,13 @@ def test_wrappers_that_cannot_be_repeated_are_named():
     batch = wrappers.vector.NormalizeObservation(gymnasium.make_vec("TwoComp-v0", 2, model=MODEL))
     with pytest.raises(ValueError, match=r"NormalizeObservation.*wrap="):
         cost(PPO("MlpPolicy", BatchedVecEnv(batch), gamma=0.8))
+
+
+def test_a_batch_that_cannot_be_asked_is_taken_as_it_is():
+    """SuperSuit's innermost layer is no VecEnv."""
+    agent = PPO("MlpPolicy", make_sb3_env(MODEL, 2), gamma=0.8)
+    agent.env = types.SimpleNamespace()
+    assert cost(agent) == cost(greedy(agent))
 
 
 def test_a_loaded_model_of_another_kind_with_the_same_width_is_noticed(tmp_path):
