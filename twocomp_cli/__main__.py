@@ -10,6 +10,7 @@ from twocomp_cli._commands import (
     fit,
     models,
     plot,
+    protocol,
     reproduce,
     simulate,
     solve,
@@ -30,6 +31,9 @@ _COMMANDS = (
     fit.fit,
     advise.advise,
     study.study,
+    protocol.protocol,
+    protocol.prove,
+    protocol.dataset,
     reproduce.reproduce,
 )
 

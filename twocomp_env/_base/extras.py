@@ -7,6 +7,7 @@ _MODULES = {
     "logs": ("pandas", "openpyxl", "charset_normalizer"),
     "fleet": ("pettingzoo",),
     "cluster": ("distributed",),
+    "datasets": ("minari", "h5py"),
 }
 
 

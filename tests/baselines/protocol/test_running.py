@@ -1,0 +1,138 @@
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from baselines import run_to_failure
+from baselines.agents import load_run
+from baselines.protocol import Bounds, _leaderboard, load_leaderboard, load_protocol, run_protocol
+from baselines.protocol._pages import markdown
+from baselines.protocol._trials import plan_trials
+from solvers import score
+
+ROOT = Path(__file__).parents[3]
+SAMPLE = ROOT / "tests" / "samples" / "protocol-1"
+ON_BASE = ["--quick", "--rung", "base", "--jobs", "1"]
+
+# It never acts, and then follows a rule that is within 1% of the optimum.
+STAGED = """
+import numpy as np
+from neighbour import COUNT
+
+def train(env, steps, seed):
+    print("chatter")
+    if env.track == "raw":
+        env.batch(2 * steps).step(np.zeros(2 * steps, int))
+    idle = lambda seen: np.zeros(len(seen), int)
+    good = lambda seen: 2 * (seen[:, 1] > 0.48)
+    envs = env.batch(COUNT)
+    while env.steps < steps // 2:
+        envs.step(np.zeros(COUNT, int))
+        env.report(good if env.steps > 30_000 else idle)
+    return idle
+"""
+
+
+def test_the_example_entry_runs_the_quick_form(twocomp, tmp_path):
+    outcome = twocomp(
+        "protocol", ROOT / "examples/entry.py", "--quick", "--out", tmp_path, "--jobs", 1
+    )
+    assert outcome.status == 0
+    assert "entry.py *" in outcome.out and "maskable-ppo" in outcome.out
+    assert max(map(len, outcome.out.splitlines())) <= 80
+    rows = {(r.rung, r.track): r for r in load_leaderboard(tmp_path).rows if not r.shipped}
+    assert len(rows) == 6
+    assert {row.steps for row in rows.values()} == {200_000}
+    assert 0 < rows["base", "belief"].iqm < 4 < rows["base", "raw"].iqm < 20
+    assert "This is the quick form" in (tmp_path / "leaderboard.md").read_text()
+    assert (tmp_path / "images" / "dial.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_steps_and_scores_are_the_entrys_and_a_second_command_resumes(twocomp, tmp_path):
+    (tmp_path / "staged.py").write_text(STAGED)
+    (tmp_path / "neighbour.py").write_text("COUNT = 10_000")
+    arguments = ["protocol", tmp_path / "staged.py", *ON_BASE, "--out", tmp_path / "out", "--json"]
+    outcome = twocomp(*arguments)
+    assert outcome.status == 1
+    assert "failed: staged.py on base, raw, seed 0: BudgetError" in outcome.err
+    (row,) = [row for row in json.loads(outcome.out)["leaderboard"] if not row["shipped"]]
+    assert (row["steps"], row["steps_to_target"]) == (100_000, 50_000)
+    exact = score(run_to_failure("base"), "base").gap_percent
+    assert row["iqm"] == pytest.approx(exact, abs=4 * row["stderr"])
+    with (tmp_path / "out" / "results.csv").open() as file:
+        assert [run["steps_to_target"] for run in csv.DictReader(file)] == ["50000", ""]
+
+    stored = tmp_path / "out" / "results" / "base.staged_py.belief.seed0.json"
+    written = stored.stat().st_mtime_ns
+    assert twocomp(*arguments, "--track", "belief").status == 0
+    assert stored.stat().st_mtime_ns == written
+    (tmp_path / "staged.py").write_text(STAGED + "# changed")
+    assert "a different version of staged.py" in twocomp(*arguments).err
+    assert "the quick form" in twocomp("protocol", "baselines", "--out", tmp_path / "out").err
+
+
+def test_our_agent_keeps_to_the_budget_with_its_probe(tmp_path):
+    board = run_protocol("maskable-ppo", tmp_path, quick=True, rungs=["base"], tracks=["belief"])
+    (outcome,) = board.own
+    run = load_run(tmp_path / "runs" / "base.maskable-ppo.belief.seed0")
+    assert 200_000 <= outcome.steps == run.steps + 25_600 <= 204_000
+    assert board.bounds["base"].gap_percent(outcome.cost) < 1
+    assert outcome.curve and all(steps > 25_600 - 1 for steps, _ in outcome.curve)
+
+
+def test_gaps_follow_the_shipped_bounds(monkeypatch):
+    before = next(row for row in load_leaderboard(SAMPLE).rows if not row.shipped)
+    cost = 137.099008 * (1 + before.iqm / 100)
+    monkeypatch.setattr(_leaderboard, "best_bounds", lambda: {"base": Bounds(90.0, 100.0)})
+    after = next(row for row in load_leaderboard(SAMPLE).rows if not row.shipped)
+    assert after.iqm == pytest.approx(cost - 100)
+
+
+def test_a_folder_of_format_1_opens_and_a_damaged_one_is_named(tmp_path):
+    folder = shutil.copytree(SAMPLE, tmp_path / "sample")
+    (outcome,) = load_leaderboard(folder).own
+    assert (outcome.rung, outcome.entry, outcome.steps) == ("base", "entry.py", 200_000)
+    (path,) = (folder / "results").iterdir()
+    path.write_text(path.read_text().replace('"cost"', '"kost"'))
+    with pytest.raises(ValueError, match="is damaged"):
+        load_leaderboard(folder)
+    (folder / "protocol.json").write_text('{"format": 1, "protocol": 0, "quick": true}')
+    with pytest.raises(ValueError, match="follows version 0"):
+        load_leaderboard(folder)
+
+
+def test_the_published_leaderboard_is_what_the_command_writes():
+    page = (ROOT / "docs" / "leaderboard.md").read_text(encoding="utf-8")
+    assert page == markdown(load_leaderboard())
+
+
+def test_every_rung_has_a_recipe_within_its_budget():
+    protocol = load_protocol()
+    trials = plan_trials(protocol, "best", None, None, [0])
+    assert len(trials) == sum(len(rung.tracks) for rung in protocol.rungs.values())
+    assert all(trial.settings["steps"] <= trial.rung.steps for trial in trials)
+
+
+@pytest.mark.parametrize(
+    ("source", "arguments", "message"),
+    [
+        (None, [], "cannot read"),
+        ("def train(env:", [], "is not Python"),
+        ("def train(env): pass", [], "no function train(env, steps, seed)"),
+        ("import absent_module", [], "ModuleNotFoundError"),
+        ("", ["--rung", "bsae"], "did you mean 'base'"),
+        ("", ["--seed", "7"], "the protocol's seeds are"),
+        ("", ["--rung", "fleet-10", "--track", "raw"], "none of these rungs"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(
+    twocomp, tmp_path, source, arguments, message
+):
+    if source is not None:
+        (tmp_path / "mine.py").write_text(source)
+    outcome = twocomp("protocol", tmp_path / "mine.py", "--out", tmp_path / "out", *arguments)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
+    assert not (tmp_path / "out").exists()
