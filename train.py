@@ -2,16 +2,26 @@
 
 import argparse
 import sys
+from pathlib import Path
+from typing import Any
 
 from baselines import agents
 from solvers import solve
-from twocomp_cli.terminal import friendly_errors, progress, report_comparison
+from solvers.fleet import solve_fleet
+from twocomp_cli.terminal import (
+    friendly_errors,
+    progress,
+    report_comparison,
+    report_fleet_comparison,
+)
+from twocomp_env.fleet import default_machine
 
 SOLVER_SECONDS = 30.0  # At most, and once for each model: solutions are cached.
 EXAMPLES = """examples:
   python train.py
   python train.py --model gearbox --algo dqn --seed 1 --out my-run
   python train.py --model shaft --observation raw --frame-stack 16 --set n_envs=128
+  python train.py --machines 100 --crews 10
   python train.py --resume my-run"""
 
 
@@ -21,6 +31,8 @@ def parse_arguments() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("--model", help="a built-in name, or a .toml or .json file (default: base)")
+    add("--machines", type=int, help="train on a fleet; by default of base, with downtime at 20")
+    add("--crews", type=int, help="the fleet's crews (default: one for ten machines)")
     add("--algo", choices=agents.ALGORITHMS, help="default: the best one for the problem")
     add("--observation", choices=("belief", "raw", "state"), help="default: belief")
     add("--seed", type=int, help="default: 0")
@@ -40,8 +52,13 @@ def parse_arguments() -> argparse.Namespace:
 
 def start_run(arguments: argparse.Namespace) -> agents.Run:
     model = "base" if arguments.model is None else arguments.model
+    name = Path(model).stem
+    if arguments.machines is not None:
+        name += f"-fleet-{arguments.machines}"
+        model = default_machine() if arguments.model is None else model
+    subject = agents.load_subject(model, arguments.machines, arguments.crews)
     settings = agents.recipe(
-        model,
+        subject,
         algo=arguments.algo,
         observation=arguments.observation or "belief",
         seed=arguments.seed or 0,
@@ -49,16 +66,20 @@ def start_run(arguments: argparse.Namespace) -> agents.Run:
             arguments.set or [], steps=arguments.steps, frame_stack=arguments.frame_stack
         ),
     )
-    return agents.new_run(model, settings, out=arguments.out, overwrite=bool(arguments.overwrite))
+    return agents.new_run(
+        subject, settings, out=arguments.out, overwrite=bool(arguments.overwrite), model_name=name
+    )
 
 
 def main() -> None:
     arguments = parse_arguments()
     run = start_run(arguments) if arguments.resume is None else agents.load_run(arguments.resume)
     print(f"run folder: {run.folder} (--resume continues it if it is interrupted)", file=sys.stderr)
+    solver: Any = solve_fleet if run.fleet else solve
+    report: Any = report_fleet_comparison if run.fleet else report_comparison
     with progress("solving") as update:
-        solution = solve(
-            run.model,
+        solution = solver(
+            run.subject,
             time_limit=SOLVER_SECONDS,
             progress=lambda seconds, *_: update(seconds, SOLVER_SECONDS),
             keep_on_interrupt=False,
@@ -66,9 +87,7 @@ def main() -> None:
     with progress(f"training {run.name}") as update:
         agents.train(run.folder, solution=solution, progress=update)
     agent = agents.load_agent(run.folder)
-    report_comparison(
-        run.model, {agent.name: agent}, as_json=arguments.json, time_limit=SOLVER_SECONDS
-    )
+    report(run.subject, {agent.name: agent}, as_json=arguments.json, time_limit=SOLVER_SECONDS)
 
 
 if __name__ == "__main__":

@@ -58,10 +58,23 @@ def test_flags_reach_the_run_and_a_second_run_overwrites_nothing(train):
     assert train("--resume", str(first.folder))[:2] == (0, table)
 
 
+def test_a_fleet_is_trained_and_set_beside_its_bound_and_its_baselines(train):
+    flags = ["--machines", "1000", "--steps", "4000", "--set", "learning_starts=1000", "--json"]
+    status, out, _ = train(*flags)
+    assert status == 0
+    document = json.loads(out)
+    assert (document["machines"], document["crews"]) == (1000, 100)
+    assert document["lower"] > 153_100
+    assert [row["name"] for row in document["policies"]][::5] == ["priced_index", "dqn"]
+    assert load_run("runs/base-fleet-1000-dqn-belief-1").fleet.model.downtime_cost == 20
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["--model", "bsae"], "did you mean 'base'"),
+        (["--crews", "3"], "crews needs machines"),
+        (["--model", "base", "--machines", "3"], "needs downtime_cost"),
         (["--algo", "sac"], "invalid choice"),
         (["--seed", "-1"], "seed is -1"),
         (["--frame-stack", "0"], "frame_stack is '0'"),

@@ -52,7 +52,7 @@ class Chain:
             axis=0,
             return_inverse=True,
         )
-        possible = tables.sensors.any(axis=1)[filters[:, 1]]
+        possible = tables.sensors[filters[:, 1]].max(axis=1) > 0
         signals = possible.sum(axis=1)
         chances, self._failed = np.zeros((2, len(filters), len(beliefs), signals.max()))
         self._nearest = np.zeros(chances.shape, np.int32)

@@ -2,6 +2,7 @@
 
 import bisect
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -108,7 +109,7 @@ def _chain_holds(model: Model) -> bool:
 
 @functools.lru_cache(maxsize=4)
 def _double_by_trials(model: Model) -> tuple[float, int, bool]:
-    def levels(*settings: float) -> Levels:
+    def levels(*settings: Any) -> Levels:
         return _double_levels(model, DoubleThreshold(model, *settings))
 
     keeping = (True, False) if model.spare else (True,)

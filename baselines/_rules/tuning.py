@@ -50,7 +50,8 @@ def u1_thresholds(model: Model) -> range:
 
 def _tune_on(model: Model, atlas: Atlas, with_double: bool) -> Thresholds:
     search = _Search(model, atlas)
-    double, also = None, ()
+    double = None
+    also: tuple[int, ...] = ()
     if with_double:
         choices = u1_thresholds(model)[::-1]
         spacing = -(-model.u1_states // _MOST_U1_THRESHOLDS)

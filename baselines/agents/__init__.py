@@ -10,6 +10,7 @@ from baselines.agents._curve import GapPoint
 from baselines.agents._recipes import recipe
 from baselines.agents._runs import Run, load_run, new_run
 from baselines.agents._settings import ALGORITHMS, Settings, parse_changes
+from baselines.agents._subjects import load_subject as load_subject
 from twocomp_env._base import require_extra
 
 if TYPE_CHECKING:

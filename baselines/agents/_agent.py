@@ -69,7 +69,8 @@ class TrainedAgent:
         starts = np.zeros(len(observations), dtype=bool)
         if episode_start is not None:
             starts[:] = episode_start
-        *outputs, memory, hidden, taken = state or [*[None] * (len(self._stages) + 2), -1]
+        empty: list[Any] = [*[None] * (len(self._stages) + 2), -1]
+        *outputs, memory, hidden, taken = list(state or empty)
         shown = observations
         for position, stage in enumerate(self._stages):
             shown = outputs[position] = stage(outputs[position], shown, starts)

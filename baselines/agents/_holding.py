@@ -6,7 +6,6 @@ comes by itself, such as a failure, calls for a decision at once: that system th
 for the rest of the batch. The trained agent decides in every period.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -111,7 +110,7 @@ class HoldingEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         setattr(self, attr_name, value)
 
-    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> Sequence[bool]:
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False] * self.num_envs
 
     def close(self) -> None:

@@ -47,7 +47,7 @@ def renewal_signals(problem: Problem) -> list[int]:
         return [momdp.start_signal]
     tables = momdp.tables
     remembers = np.ptp(tables.transitions, axis=1).any(axis=1)[tables.transition_of]
-    possible = tables.sensors.any(axis=1)
+    possible = tables.sensors.max(axis=1) > 0
     otherwise = possible[np.unique(tables.sensor_of[remembers])].any(axis=0)
     return np.flatnonzero(possible.any(axis=0) & ~otherwise).tolist()
 

@@ -19,7 +19,12 @@ class LeanMaskablePPO(MaskablePPO):
     """For a `HoldingEnv`, whose episodes never terminate and are all cut at once."""
 
     def collect_rollouts(
-        self, env: Any, callback: Any, rollout_buffer: Any, n_rollout_steps: int, use_masking: bool
+        self,
+        env: Any,
+        callback: Any,
+        rollout_buffer: Any,
+        n_rollout_steps: int,
+        use_masking: bool = True,
     ) -> bool:
         buffer = rollout_buffer
         buffer.reset()

@@ -95,7 +95,7 @@ def _merged(kind: str, subject: Subject, facts: dict[str, str]) -> dict[str, Any
         conditions = dict(values.pop("when", {}))
         names = conditions.pop("model", None)
         if all(facts[fact] in allowed for fact, allowed in conditions.items()) and (
-            names is None or digest in (fingerprint(load_problem(name)) for name in names)
+            names is None or any(digest == fingerprint(load_problem(name)) for name in names)
         ):
             merged |= values
     return merged

@@ -15,11 +15,11 @@ SubjectLike = ProblemLike | Fleet
 def load_subject(
     source: SubjectLike, machines: int | None = None, crews: int | None = None
 ) -> Subject:
-    """The problem or the fleet. With `machines` and `crews`, a fleet of that model."""
+    """The problem or the fleet. With `machines`, a fleet of that model."""
     if machines is None and crews is None:
         return source if isinstance(source, Fleet) else load_problem(source)
-    if machines is None or crews is None:
-        raise ValueError("a fleet needs both machines and crews")
+    if machines is None:
+        raise ValueError("crews needs machines, the size of the fleet")
     return Fleet(source, machines, crews)
 
 

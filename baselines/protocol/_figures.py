@@ -77,7 +77,7 @@ def _series(
 
 
 def _finished(figure: Any, panels: dict[str, Any], board: Leaderboard) -> Any:
-    legend = {}
+    legend: dict[str, Any] = {}
     for track, axes in panels.items():
         axes.set_title(_TRACKS[track] + (", quick form" if board.protocol.quick else ""))
         axes.grid(alpha=0.3)

@@ -87,7 +87,8 @@ def stored_outcomes(folder: Path) -> dict[str, Outcome]:
 
 
 def _outcome(row: dict[str, Any], rungs: Any) -> Outcome:
-    outcome = Outcome(**row | {"curve": tuple((int(n), float(cost)) for n, cost in row["curve"])})
+    curve = tuple((int(steps), float(cost)) for steps, cost in row["curve"])
+    outcome = dataclasses.replace(Outcome(**row), curve=curve)
     if outcome.rung not in rungs:
         raise ValueError(f"it names the rung {outcome.rung!r}")
     numbers = outcome.cost, outcome.stderr, outcome.cpu_seconds

@@ -63,7 +63,8 @@ def run_protocol(
 
     def keep(trial: Trial, outcome: Outcome | str) -> None:
         if isinstance(outcome, str):
-            failures.append(outcome := dataclasses.replace(trial.blank, error=outcome))
+            outcome = dataclasses.replace(trial.blank, error=outcome)
+            failures.append(outcome)
         write_outcomes(folder / RESULTS_FOLDER / f"{trial.key}.json", protocol, [outcome])
 
     execute(

@@ -53,7 +53,7 @@ def plan_study(
         observations: Observation modes.
         seeds: Training seeds.
         changes: Settings that override the recipes. Each goes to the algorithms that have it.
-        machines: With `crews`, makes each model a fleet, whose name then ends in both numbers.
+        machines: Makes each model a fleet with these `crews`. Its name then ends in both numbers.
     """
     count = len(models) * len(agents) * len(observations) * len(seeds)
     if not 1 <= count <= MAX_RUNS:
@@ -62,8 +62,9 @@ def plan_study(
         check_mode(observation)
 
     named = models.items() if isinstance(models, Mapping) else [(name_of(m), m) for m in models]
-    sizes = "" if machines is None else f"-{machines}-{crews}"
-    loaded = [(name + sizes, load_subject(source, machines, crews)) for name, source in named]
+    loaded = [(name, load_subject(source, machines, crews)) for name, source in named]
+    if machines is not None:
+        loaded = [(f"{name}-{machines}-{vars(fleet)['crews']}", fleet) for name, fleet in loaded]
     _check_names(loaded)
     tasks = []
     for (name, model), agent in itertools.product(loaded, agents):

@@ -80,7 +80,8 @@ def run_study(
 
     def keep(task: Task, result: Result | str) -> None:
         if isinstance(result, str):
-            failures.append(result := unscored(task, error=result))
+            result = unscored(task, error=result)
+            failures.append(result)
         write_record(folder, task, result)
 
     execute(

@@ -86,7 +86,7 @@ class Advisor:
         j, z = read_level(model, "u1", u1), read_level(model, "signal", signal)
         joint, possible = advance(
             model,
-            before and _joint_of(model, before),
+            None if before is None else _joint_of(model, before),
             action=self._action,
             gap=whole_number("gap", gap, least=1),
             u1=j,
@@ -102,7 +102,8 @@ class Advisor:
             )
         used = set(stand_ins_at(model, joint, z))
         if before is None and self._entry != "new":
-            used |= {row_name("entry_belief", (each,)) for each in np.flatnonzero(joint.any(1))}
+            entered = np.flatnonzero(joint.any(axis=1)).tolist()
+            used |= {row_name("entry_belief", (each,)) for each in entered}
         elif before and not self._action & REPLACE_U2:
             # The belief goes on resting on what U2's history used. U1's past was seen.
             used |= {name for name in before.stand_ins if not name.startswith("u1")}

@@ -49,10 +49,8 @@ def plausible_models(uncertainty: Uncertainty, count: int, seed: int) -> Iterato
     for draw in starts:
         for _ in range(min(_STEPS, _MOST_ROWS // len(fit.log))):
             pairs = zip(counts_under(draw), priors, strict=True)
-            draw = Matrices(
-                *(_dirichlet((counts + prior) / 2, prior > 0, rng) for counts, prior in pairs),
-                draw.entry_belief,
-            )
+            u1, u2, signal = (_dirichlet((n + prior) / 2, prior > 0, rng) for n, prior in pairs)
+            draw = Matrices(u1, u2, signal, draw.entry_belief)
         yield draw
 
 

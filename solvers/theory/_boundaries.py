@@ -1,6 +1,5 @@
 """The threshold `l*` and the switching boundaries of Theorem 4.3."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -80,7 +79,10 @@ def _thresholds(
     """
     states = load_model(solution.model).u1_states
     low, high = np.zeros(states), np.ones(states)
-    beats = functools.partial(_beats, solution, renewing, keeping, **situation)
+
+    def beats(p: Floats) -> Bools:
+        return _beats(solution, renewing, keeping, p, **situation)
+
     ever = beats(high)
     high[beats(low)] = 0
     for _ in range(_HALVINGS):

@@ -13,7 +13,7 @@ from twocomp_cli._reports.output import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from solvers._scoring import Departures
-    from twocomp_cli._reports.rows import Rows
+    from twocomp_cli._figures.rows import Rows
 
 _SHOWN = 10
 

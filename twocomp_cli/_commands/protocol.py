@@ -133,7 +133,8 @@ def prove(
     chosen = protocol.load_protocol().pick(rungs and listed(rungs))
     if out:
         check_writable(out, overwrite=overwrite)
-    shipped, fresh = protocol.best_bounds(), {}
+    shipped = protocol.best_bounds()
+    fresh: dict[str, protocol.Bounds] = {}
     with progress("proving") as update:
         for rung in chosen:
             update(len(fresh), len(chosen), rung.name)

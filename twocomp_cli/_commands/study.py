@@ -6,10 +6,9 @@ from typing import Annotated
 import typer
 
 from twocomp_cli._commands.options import Json, TimeLimit
+from twocomp_cli._commands.subjects import Crews, Machines
 from twocomp_cli._reports.output import note, print_json, print_table, progress, say
 
-Machines = Annotated[int | None, typer.Option(help="Make each model a fleet of this many.")]
-Crews = Annotated[int | None, typer.Option(help="The crews that they share.")]
 Jobs = Annotated[
     int | None, typer.Option(min=1, help="Local processes.  [default: one for each core]")
 ]
@@ -69,9 +68,10 @@ def study(
         plan_study,
         run_study,
     )
+    from twocomp_env.fleet import default_machine
 
     tasks = plan_study(
-        listed(model or ["base"]),
+        {"base": default_machine()} if machines and not model else listed(model or ["base"]),
         listed(agent or [BEST]),
         observations=listed(observation or ["belief"]),
         seeds=range(first_seed, first_seed + seeds),

@@ -29,7 +29,7 @@ def fleet_of(problem: Problem, machines: int | None, crews: int | None) -> Fleet
         return None
     from twocomp_env.fleet import Fleet
 
-    return Fleet(problem, machines, crews or max(machines // 10, 1))
+    return Fleet(problem, machines, crews)
 
 
 def saved_agent(folder: Path, problem: Problem, source: str, *, in_fleet: bool = False) -> Any:

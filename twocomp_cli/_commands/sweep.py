@@ -80,8 +80,8 @@ def sweep(
             write_csv(csv, rows, overwrite=overwrite)
 
     if machines is None:
+        from twocomp_cli._figures.rows import ready_words
         from twocomp_cli._figures.sweep import sweep_figure
-        from twocomp_cli._reports.rows import ready_words
         from twocomp_cli._reports.sweep import point_document, point_row, print_sweep
 
         with progress("sweeping") as update:

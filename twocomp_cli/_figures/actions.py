@@ -18,6 +18,7 @@ _MOST_NAMED, _COLUMNS = 27, 4
 
 def action_style(problem: Problem, action: int) -> dict[str, Any]:
     """A model's colour says what is replaced, and its hatching what else is done."""
+    colour: Any
     if isinstance(problem, Model):
         rules, colour = rules_of(problem), ACTION_COLOURS[action & REPLACE_BOTH]
         hatch = _INSPECTING * bool(action & rules.inspect) + _ORDERING * bool(action & rules.order)
@@ -47,7 +48,8 @@ def add_action_legend(
         )
     patches = []
     for action in actions:
-        style = action_style(problem, action) | {"edgecolor": "grey", "linewidth": 0.5}
+        style = action_style(problem, action)
+        style.update(edgecolor="grey", linewidth=0.5)
         if isinstance(problem, Model) and action > REPLACE_BOTH:
             style["facecolor"] = "white"
         patches.append(Patch(**style, label=as_text(problem.action_names[action], 40)))

@@ -1,6 +1,7 @@
 """The optimal policy and the value function."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -13,7 +14,7 @@ from solvers._scoring import action_values_in, by_likeliest_state, regions_in, s
 from solvers.theory import SHORT_NAMES, failure_line
 from twocomp_cli._figures.actions import action_style, add_action_legend, is_dark
 from twocomp_cli._figures.canvas import as_text, new_figure
-from twocomp_cli._reports.rows import Rows, rows_of
+from twocomp_cli._figures.rows import Rows, rows_of
 from twocomp_env import Model
 from twocomp_env._base import Floats
 from twocomp_env._model import Problem
@@ -153,7 +154,7 @@ def _region_label(problem: Problem, region: Region) -> str:
 
 def _draw_values(axes: Axes, problem: Problem, places: Floats, values: dict[int, Floats]) -> None:
     rows = rows_of(problem)
-    line = {
+    line: dict[str, Any] = {
         "marker": "" if len(places) > 99 else "o" if by_likeliest_state(problem) else ".",
         "linestyle": "" if by_likeliest_state(problem) else "-",
     }

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from solvers import Region
 from solvers._scoring import by_likeliest_state
+from twocomp_cli._figures.rows import Rows, rows_of
 from twocomp_cli._reports.output import print_table, say
-from twocomp_cli._reports.rows import Rows, rows_of
 from twocomp_env import Model
 from twocomp_env._model import Problem
 

@@ -54,7 +54,6 @@ class Simulator:
     def _bind(self, model: Problem, *arrays: Any) -> None:
         self.model, self.momdp, self._systems = model, model.to_momdp(), _step.Systems(*arrays)
         self.mode, self.hidden, self.signal, self.streams, self.belief = self._systems
-        self.u1, self.u2 = self.mode, self.hidden
         self.count = len(self.mode)
         self._tables = step_tables(self.momdp)
         self._sizes = _step.constant_sizes(self.momdp, self.count)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from twocomp_env._base import require_extra as _require_extra
 from twocomp_env.fleet._environments import TwoCompFleetEnv, TwoCompFleetVectorEnv
 from twocomp_env.fleet._fleet import Fleet, with_fleet_mean
+from twocomp_env.fleet._fleet import default_machine as default_machine
 from twocomp_env.fleet._simulator import FleetSimulator as FleetSimulator
 
 if TYPE_CHECKING:

@@ -8,15 +8,13 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from twocomp_env._base import Bools, Floats, read_seed, whole_number
+from twocomp_env._base import Bools, Floats, read_seed
 from twocomp_env._gym.batch import NativeBatch
 from twocomp_env._gym.settings import RENDER_FPS, Settings, read_start
-from twocomp_env._model import ModelLike, check_choice, load_model
-from twocomp_env.fleet._fleet import Fleet
+from twocomp_env._model import ModelLike, check_choice
+from twocomp_env.fleet._fleet import Fleet, default_machine
 from twocomp_env.fleet._rendering import FleetEpisode
 from twocomp_env.fleet._simulator import FleetSimulator, check_fleets
-
-_DEFAULT_DOWNTIME_COST, _MACHINES_PER_CREW = 20, 10
 
 
 class _FleetSettings(Settings):
@@ -33,10 +31,7 @@ class _FleetSettings(Settings):
         *settings: Any,
     ) -> tuple[spaces.Space, spaces.Space]:
         """Keep the arguments, and return one fleet's spaces of observations and of actions."""
-        if model is None:
-            model = load_model("base").replace(downtime_cost=_DEFAULT_DOWNTIME_COST)
-        if crews is None:
-            crews = -(-whole_number("machines", machines, least=1) // _MACHINES_PER_CREW)
+        model = default_machine() if model is None else model
         self._fleet = fleet = Fleet(model, machines, crews)
         check_fleets("the number of fleets", 1, fleet)
         self._shared = check_choice("reward_scope", reward_scope, ("fleet", "machine")) == "fleet"

@@ -9,6 +9,7 @@ from twocomp_env._base import Bools, Floats, Ints, whole_number
 from twocomp_env._model import Model, ModelError, Momdp, load_model, rules_of
 
 MAX_MACHINES = 1_000_000
+_MACHINES_PER_CREW, _DEFAULT_DOWNTIME_COST = 10, 20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,16 +22,16 @@ class Fleet:
         model: One machine, from whatever `load_model` accepts. It needs a `downtime_cost`, and
             cannot have `access`.
         machines: How many there are.
-        crews: How many of them can be served in a period.
+        crews: How many of them can be served in a period. By default a tenth, rounded up.
     """
 
     model: Model
     machines: int
-    crews: int
+    crews: int = None  # type: ignore[assignment]
 
     if TYPE_CHECKING:
 
-        def __init__(self, model: Any, machines: int, crews: int) -> None: ...
+        def __init__(self, model: Any, machines: int, crews: int | None = None) -> None: ...
 
     def __post_init__(self) -> None:
         model = load_model(self.model)
@@ -41,9 +42,10 @@ class Fleet:
                 "a fleet's model needs downtime_cost, since a failed U1 may have to wait for a crew"
             )
         object.__setattr__(self, "model", model)
-        for name in ("machines", "crews"):
-            number = whole_number(name, getattr(self, name), least=1, most=MAX_MACHINES)
-            object.__setattr__(self, name, number)
+        machines = whole_number("machines", self.machines, least=1, most=MAX_MACHINES)
+        crews = -(-machines // _MACHINES_PER_CREW) if self.crews is None else self.crews
+        object.__setattr__(self, "machines", machines)
+        object.__setattr__(self, "crews", whole_number("crews", crews, least=1, most=MAX_MACHINES))
 
     @property
     def momdp(self) -> Momdp:
@@ -61,6 +63,11 @@ class Fleet:
         """For each action, what is left of it when no crew comes."""
         rules = rules_of(self.model)
         return rules.actions & ~rules.visit
+
+
+def default_machine() -> Model:
+    """What a fleet is made of where no model is named: `base`, with a U1 that can wait."""
+    return load_model("base").replace(downtime_cost=_DEFAULT_DOWNTIME_COST)
 
 
 def with_fleet_mean(observations: Floats) -> Floats:

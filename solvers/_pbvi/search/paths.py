@@ -1,7 +1,7 @@
 """Belief points along the likeliest history, where that is nearly sure for a long time.
 
-Without news the belief follows one curve. Splitting edges would advance along it by a point a round,
-and any mixture on the way gives away what the curve keeps hidden.
+Without news the belief follows one curve. Splitting edges would advance along it by a point a
+round, and any mixture on the way gives away what the curve keeps hidden.
 """
 
 import numpy as np
@@ -44,7 +44,7 @@ class Paths:
 def _likeliest_path(
     problem: Problem, vectors: AlphaVectors, belief: Floats, mode: int, most: int
 ) -> list[tuple[Floats, int, int, int]]:
-    """Each later belief, the move that led there, its mode, and the choice that keeps the path going.
+    """Each later belief, the move that led there, its mode, and the choice that goes on from it.
 
     It goes on a quarter beyond the policy's reset, so that waiting longer gets a fair price.
     """

@@ -124,8 +124,8 @@ class _Search:
             losses = self._grow(
                 vectors, max(0, int(min(wanted, affordable, graph.room()))), high - low
             )
-            # Between far-apart points the lower bound is flat, and cannot tell a near mixture from a
-            # far one. The optimum may be curved there by as much as the gap.
+            # Between far-apart points the lower bound is flat, and cannot tell a near mixture from
+            # a far one. The optimum may be curved there by as much as the gap.
             curvature = gap if self._slow else 0.0
             refinement = Refinement(graph, self._threads, deadline, 1.3 * proving, curvature)
             self._refine(refinement, losses, branches, min(gap, scale))

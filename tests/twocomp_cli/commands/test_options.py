@@ -12,7 +12,7 @@ from solvers import solve
 from tests.plain_rules import OPTION_MODELS, some_momdp, with_options
 from twocomp_cli._figures.canvas import ACTION_COLOURS
 from twocomp_cli._figures.policy import policy_figure
-from twocomp_cli._reports.rows import rows_of
+from twocomp_cli._figures.rows import rows_of
 from twocomp_env import Momdp, load_model
 
 QUICK = ("--time-limit", 1)

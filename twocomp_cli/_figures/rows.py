@@ -47,10 +47,10 @@ def rows_of(problem: Problem) -> Rows:
         key = (access_words[access[mode]], spare_words[spare[mode]], int(j[mode]))
         members.setdefault(key, []).append(mode)
     lead_time = len(spare_words) - 1
-    of_mode, modes = np.zeros(len(j), int), []
+    of_mode, shown = np.zeros(len(j), int), []
     for row, group in enumerate(members.values()):
         of_mode[group] = row
-        modes.append(min(group, key=lambda mode: abs(spare[mode] - lead_time // 2)))
+        shown.append(min(group, key=lambda mode: abs(spare[mode] - lead_time // 2)))
     caveats = []
     if lead_time > 2:
         caveats.append(f'"On order" shows a spare due in {lead_time - lead_time // 2} periods.')
@@ -60,7 +60,7 @@ def rows_of(problem: Problem) -> Rows:
         "U1's state",
         [key[2] for key in members],
         [", ".join(filter(None, key[:2])) for key in members],
-        np.array(modes),
+        np.array(shown),
         of_mode,
         " ".join(caveats),
     )
