@@ -16,6 +16,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from memory import peak_megabytes
 
 from twocomp_env import load_model
 from twocomp_env.estimation import bootstrap, fit, read_log, simulate_log
@@ -65,15 +66,6 @@ def write(path, rows, missed=0.0):
     }
     offsets = np.append(0, kept.cumsum())[log.offsets]
     dataclasses.replace(log, offsets=offsets, **columns).save(path)
-
-
-def peak_megabytes():
-    if sys.platform == "win32":
-        return np.nan
-    import resource
-
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def whole_job(path, warm_up):

@@ -1,15 +1,14 @@
 """The solver's time and memory as a model grows: python benchmarks/solver_scaling.py
 
-Each size is solved in a process of its own, so that the peak memory is that solve's. Unix only.
+Each size is solved in a process of its own, so that the peak memory is that solve's.
 """
 
 import argparse
 import multiprocessing
-import resource
-import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+from memory import peak_megabytes
 
 from solvers import solve
 from twocomp_cli._reports.output import print_table, progress
@@ -20,6 +19,7 @@ SIZES = [
     *[(6, 2, 2), (20, 2, 2), (60, 2, 2), (6, 2, 5), (6, 2, 20)],
     *[(6, 3, 5), (6, 5, 5), (6, 10, 5), (6, 20, 5), (20, 5, 5), (60, 5, 5), (6, 5, 20)],
     (60, 20, 20),
+    (1000, 100, 2),
 ]
 
 
@@ -52,12 +52,14 @@ def model_of_size(u1_states: int, u2_states: int, signals: int) -> Model:
 
 def measure(size: tuple[int, int, int], seconds: float) -> list[object]:
     model = model_of_size(*size)
-    solve(model, time_limit=0, cache=False)  # Loads the kernels.
     tolerance = 1e-9 if model.u2_states == 2 else 1e-4
     solution = solve(model, tolerance=tolerance, time_limit=seconds, cache=False)
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return [*size, f"{solution.relative_gap:.1e}", f"{solution.seconds:.2f}", round(peak / 1e6)]
+    return [
+        *size,
+        f"{solution.relative_gap:.1e}",
+        f"{solution.seconds:.2f}",
+        f"{peak_megabytes():.0f}",
+    ]
 
 
 def main() -> None:

@@ -12,6 +12,7 @@ from stable_baselines3 import PPO
 from baselines import agents
 from baselines.agents._checkpoints import restore_algorithm
 from solvers import score
+from solvers.fleet import score_fleet
 from twocomp_env.sb3 import make_sb3_env
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "run-1"
@@ -147,3 +148,12 @@ def test_a_run_of_format_1_still_scores_what_it_scored():
     result = score(agents.load_agent(SAMPLE), run.model, episodes=512)
     assert result.cost == pytest.approx(cost, abs=4 * stderr)
     assert result.gap_percent < 2
+
+
+def test_a_fleets_run_of_format_2_still_scores_what_it_scored():
+    folder = SAMPLE.with_name("run-2")
+    run = agents.load_run(folder)
+    _, cost, stderr, _ = dataclasses.astuple(run.curve[-1])
+    result = score_fleet(agents.load_agent(folder), run.fleet, episodes=32)
+    assert (run.fleet.machines, run.fleet.crews, run.settings["averages"]) == (100, 10, 1)
+    assert result.cost == pytest.approx(cost, abs=4 * stderr)

@@ -116,3 +116,11 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, twocomp, argu
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
     assert [path.name for path in tmp_path.iterdir()] == ["results.csv"]
+
+
+def test_a_study_of_format_2_opens_with_its_fleet():
+    study = load_study(SAMPLE.with_name("study-2"))
+    assert [(entry.model, entry.agent, round(entry.iqm)) for entry in study.leaderboard] == [
+        ("base-100-10", "worst_first", 2),
+        ("base-100-10", "dqn", 23),
+    ]

@@ -2,14 +2,20 @@
 
 import math
 import multiprocessing
+import time
+import types
 from concurrent.futures import ProcessPoolExecutor
 
+import numba
+import numpy as np
 import pytest
 
 from solvers import solve
 from solvers._pbvi import cache as _cache
+from solvers._pbvi import clock
 from solvers._pbvi import outline as _solve
 from solvers._pbvi.search import graph
+from tests.random_models import random_model
 from twocomp_env import load_model
 
 
@@ -55,6 +61,47 @@ def test_the_search_ends_at_its_memory_limit(monkeypatch):
     solution = solve("gearbox", time_limit=math.inf, cache=False)
     assert not solution.converged
     assert solution.lower < 228.879 < solution.upper < 1.05 * solution.lower
+
+
+@pytest.mark.parametrize("name", ["base-x4", "gearbox"])
+@pytest.mark.parametrize("tick", [0.0156, 1e9])
+def test_a_clock_that_ticks_slowly_does_no_harm(monkeypatch, name, tick):
+    coarse = types.SimpleNamespace(perf_counter=lambda: time.perf_counter() // tick * tick)
+    monkeypatch.setattr(clock, "time", coarse)
+    assert solve(name, tolerance=3e-3, time_limit=600, cache=False).converged
+
+
+def test_compiling_uses_up_none_of_the_time_limit(monkeypatch):
+    """Here the clock moves only while numba compiles, and then by an hour at each reading."""
+    readings = iter(range(0, 10**9, 3600))
+    now = 0
+
+    def read():
+        nonlocal now
+        if clock._START_UP._holders:
+            now = next(readings) + 3600
+        return now
+
+    def compile_once(*_):
+        if not now:
+            numba.njit(lambda: 0)()
+
+    monkeypatch.setattr(clock, "time", types.SimpleNamespace(perf_counter=read))
+    solution = solve("gearbox", tolerance=3e-3, time_limit=1, cache=False, progress=compile_once)
+    assert now >= 3600
+    assert solution.converged
+
+
+def test_a_model_too_large_to_search_gets_its_plain_bounds_and_a_warning():
+    model = random_model(0, 2, 100, 2, wear=True)
+    model = model.replace(
+        u1_transition=np.full((300, 300), 1 / 300),
+        u2_transition=model.u2_transition[[0, 1] * 150],
+        u1_operating_cost=np.arange(300.0),
+    )
+    with pytest.warns(UserWarning, match="too large to search"):
+        solution = solve(model, time_limit=1, cache=False)
+    assert 0 < solution.lower < solution.upper < math.inf
 
 
 def interrupt_when_close(_, lower, upper):

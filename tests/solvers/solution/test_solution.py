@@ -1,4 +1,5 @@
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +94,19 @@ def test_format_1_opens():
     assert solution.model == load_model("drivetrain")
     assert solution.value([1, 0], 0) == pytest.approx(950.889739, abs=2e-6)
     assert solution.regions(0)[1].start == pytest.approx(0.5438, abs=1e-4)
+
+
+def test_format_2_opens():
+    solution = load_solution(SAMPLE.with_name("solution-2.npz"))
+    assert solution.model.spare.lead_time == 2
+    assert solution.value([1, 0], 0) == pytest.approx(solve(solution.model).upper, rel=2e-6)
+    assert solution.regions(0, spare=2)[1].start == pytest.approx(0.5178, abs=1e-3)
+
+
+def test_a_solution_and_its_policy_pickled_by_the_first_release_still_act():
+    solution, policy = pickle.loads(SAMPLE.with_suffix(".pickle").read_bytes())
+    assert solution.value([1, 0], 0) == pytest.approx(950.8897, abs=2e-4)
+    assert policy([[0.5, 0.5, 1, 0, 0], [0.4, 0.6, 1, 0, 0]]).tolist() == [0, 2]
 
 
 @pytest.mark.parametrize(

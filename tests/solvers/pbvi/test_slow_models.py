@@ -1,0 +1,64 @@
+"""Wear that takes thousands of periods, and the linear solves that serve it."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from solvers import solve
+from solvers._pbvi import Deadline
+from solvers._pbvi.linear import Chain
+from twocomp_env import load_model
+
+MODELS = Path(__file__).parents[3] / "benchmarks" / "models"
+
+
+def test_without_a_sensor_the_optimum_is_that_of_the_best_age():
+    model = load_model(MODELS / "slow-blind.json")
+    belief, spent, costs = np.eye(4)[0], 0.0, []
+    for age in range(3000):
+        weight = model.discount**age
+        spent += weight * (1 + belief @ model.u2_operating_cost)
+        costs.append((spent + weight * 500) / (1 - weight * model.discount))
+        belief = belief @ model.u2_transition[0]
+    solution = solve(model, time_limit=300, cache=False)
+    assert solution.converged
+    assert solution.lower <= min(costs) <= solution.upper * (1 + 1e-12)
+    assert round(min(costs)) == 28_066
+
+
+def test_a_life_of_2000_periods_is_solved_better_than_by_a_plain_rule():
+    solution = solve(MODELS / "slow-4-2000.json", tolerance=0.05, time_limit=600, cache=False)
+    assert solution.converged
+    assert 32_148 < solution.lower < solution.upper < 36_600
+
+
+def test_both_methods_agree_on_a_fine_clock():
+    # Two indistinguishable failed states make the same problem, with three hidden states.
+    model, twice = load_model("base-x16"), [0, 1, 1]
+    split = model.replace(
+        u2_transition=model.u2_transition[:, twice][:, :, twice] * [1, 0.3, 0.7],
+        signal=model.signal[twice],
+        u2_operating_cost=model.u2_operating_cost[twice],
+    )
+    exact = solve(model, tolerance=1e-6, time_limit=600, cache=False)
+    searched = solve(split, tolerance=1e-3, time_limit=600, cache=False)
+    assert exact.converged and searched.converged
+    assert searched.lower <= exact.upper and exact.lower <= searched.upper
+
+
+@pytest.mark.parametrize("size", [40, 5000])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_a_slow_chain_is_solved_as_by_elimination(size, transposed):
+    rng, states = np.random.default_rng(0), np.arange(size)
+    targets = np.column_stack([states, (states + 1) % size, np.maximum(states - 3, 0)])
+    chances = 0.9999 * rng.dirichlet([20, 5, 1], size)
+    matrix = sparse.csr_array((chances.ravel(), (states.repeat(3), targets.ravel())))
+    costs, chain = rng.random(size), Chain(matrix)
+    if transposed:
+        chain.transpose()
+    system = sparse.eye_array(size) - (matrix.T if transposed else matrix)
+    answer = chain.solve(costs, np.zeros(size), 1e-8, Deadline(1e9))
+    np.testing.assert_allclose(answer, spsolve(system.tocsc(), costs), rtol=1e-6)
