@@ -1,8 +1,8 @@
 """The k-out-of-n systems of imprl (github.com/prateekbhustali/imprl, Apache-2.0), as `Momdp`s.
 
-The figures are that project's, and its bounds are SARSOP's after 180 seconds. Each part is new, worn
-or failed, and in each period is left, replaced or inspected. The system fails in a period in which
-fewer than `k` of its `n` parts work.
+The figures are that project's, and its bounds are SARSOP's after 180 seconds. Each part is new,
+worn or failed, and in each period is left, replaced or inspected. The system fails in a period in
+which fewer than `k` of its `n` parts work.
 """
 
 import functools

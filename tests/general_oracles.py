@@ -51,7 +51,7 @@ def allowed_pairs(arrays):
 
 
 def on_grid(weights, steps):
-    """`[row, grid point]`: each unnormalised belief as a mixture of its Freudenthal cell's corners."""
+    """`[row, grid point]`: each unnormalised belief as a mixture, by Freudenthal's cells."""
     size, mass = weights.shape[1], weights.sum(axis=1, keepdims=True)
     tails = steps * np.cumsum(weights[:, :0:-1], axis=1) / np.where(mass > 0, mass, 1)
     corner = np.floor(tails).clip(0, steps - 1).astype(int)
@@ -90,7 +90,7 @@ def grid_optimum(arrays, steps):
 
 
 def exact_seen_optimum(momdp):
-    """The optimum from the start with the hidden state in view, by policy iteration in fractions."""
+    """The optimum with the hidden state in view, by policy iteration in fractions."""
     exact = np.vectorize(Fraction, otypes=[object])
     cost, transition, moves = map(exact, (momdp.cost, momdp.transition, momdp.mode_transition))
     size = momdp.modes * momdp.hidden_states

@@ -11,6 +11,7 @@ from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.dqn.policies import DQNPolicy
 
 from baselines.agents._features import Features
+from baselines.agents._threads import one_thread
 from twocomp_env._base import Bools, Floats, Ints
 from twocomp_env._model import Problem, modes_shown, observation_size
 
@@ -82,10 +83,11 @@ class TrainedAgent:
             if action_masks is None:
                 action_masks = self.model.to_momdp().allowed[modes_shown(self.model, observations)]
             masks["action_masks"] = action_masks
-        if deterministic and self._layers:
-            actions = self._greedy(shown, **masks)
-        else:
-            actions, hidden = self.policy.predict(shown, hidden, starts, deterministic, **masks)
+        with one_thread():
+            if deterministic and self._layers:
+                actions = self._greedy(shown, **masks)
+            else:
+                actions, hidden = self.policy.predict(shown, hidden, starts, deterministic, **masks)
         answer = actions.copy() if np.ndim(observation) == 2 else actions[0]
         return answer, (*outputs, memory, hidden, actions)
 

@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from baselines.agents._lean_ppo import LeanMaskablePPO
 from baselines.agents._settings import Settings
+from baselines.agents._threads import one_thread
 
 _CLASSES: dict[str, Any] = {
     "ppo": PPO,
@@ -76,13 +77,12 @@ def build_algorithm(
 def lean_torch() -> Iterator[None]:
     """One thread and no argument checks: with networks this small, both only cost time."""
     distribution = torch.distributions.Distribution
-    threads, validates = torch.get_num_threads(), distribution._validate_args
-    torch.set_num_threads(1)
+    validates = distribution._validate_args
     distribution.set_default_validate_args(False)
     try:
-        yield
+        with one_thread():
+            yield
     finally:
-        torch.set_num_threads(threads)
         distribution.set_default_validate_args(validates)
 
 

@@ -5,6 +5,7 @@ A process pool will not do: one worker that is killed, say for want of memory, b
 
 import contextlib
 import multiprocessing
+import os
 from collections import deque
 from collections.abc import Generator, Sequence
 from multiprocessing.connection import Connection, wait
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.studies._jobs import Job, Perform, attempt
-from twocomp_env._base import follow_parent
+from twocomp_env._base import follow_parent, usable_cores
 
 
 def run_locally(
@@ -27,7 +28,7 @@ def run_locally(
             while waiting and len(busy) < jobs:
                 pipe = next((pipe for pipe in processes if pipe not in busy), None)
                 if pipe is None:
-                    pipe, processes[pipe] = _start()
+                    pipe, processes[pipe] = _start(threads=max(usable_cores() // jobs, 1))
                 task, solution = waiting.popleft()
                 busy[pipe] = task
                 # If the process has died, reading its answer will say so.
@@ -47,10 +48,10 @@ def run_locally(
             _stop(process)
 
 
-def _start() -> tuple[Any, multiprocessing.process.BaseProcess]:
+def _start(*, threads: int) -> tuple[Any, multiprocessing.process.BaseProcess]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    process = context.Process(target=_serve, args=(theirs,))
+    process = context.Process(target=_serve, args=(theirs, threads))
     process.start()
     theirs.close()
     return ours, process
@@ -62,7 +63,9 @@ def _stop(process: multiprocessing.process.BaseProcess) -> int | None:
     return process.exitcode
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Connection, threads: int) -> None:
+    # Torch reads this when it is imported. More threads than cores would wait for each other.
+    os.environ.setdefault("OMP_NUM_THREADS", str(threads))
     follow_parent()
     with contextlib.suppress(EOFError, ConnectionError):
         while True:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
 from baselines.agents._features import Features
+from baselines.agents._threads import one_thread
 from solvers.fleet import as_fleets, highest
 from twocomp_env._base import Bools, Floats, Ints
 from twocomp_env._model import modes_shown
@@ -70,7 +71,7 @@ class Bids(NamedTuple):
 
 def action_values(policy: Any, inputs: Floats) -> Floats:
     """The network's values for inputs `[fleet, machine, feature]`."""
-    with torch.no_grad():
+    with one_thread(), torch.no_grad():
         return policy.q_net.q_net(torch.from_numpy(inputs)).numpy()
 
 

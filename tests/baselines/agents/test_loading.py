@@ -157,3 +157,13 @@ def test_a_fleets_run_of_format_2_still_scores_what_it_scored():
     result = score_fleet(agents.load_agent(folder), run.fleet, episodes=32)
     assert (run.fleet.machines, run.fleet.crews, run.settings["averages"]) == (100, 10, 1)
     assert result.cost == pytest.approx(cost, abs=4 * stderr)
+
+
+def test_an_agent_acts_on_one_thread_and_leaves_the_setting_alone(monkeypatch):
+    agent, threads, seen = agents.load_agent(SAMPLE), torch.get_num_threads(), []
+    monkeypatch.setattr(agent, "_greedy", lambda _: seen.append(torch.get_num_threads()) or [0])
+    torch.set_num_threads(2)
+    agent.predict(np.zeros(agent._width))
+    seen.append(torch.get_num_threads())
+    torch.set_num_threads(threads)
+    assert seen == [1, 2]
