@@ -3,8 +3,10 @@
 import dataclasses
 import hashlib
 import itertools
+import math
 import reprlib
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from baselines.agents import ALGORITHMS, Settings, recipe
 from baselines.agents._inputs import probe_steps
@@ -82,7 +84,10 @@ def plan_trials(
             if script:
                 yield Trial(protocol, rung.name, script.name, track, seed, script=script)
             elif rungs or not rung.fleet or entry in (BEST, "dqn"):
-                settings = _within_budget(rung, None if entry == BEST else entry, track, seed)
+                algo = None if entry == BEST else entry
+                settings = _within_budget(
+                    rung, protocol.overrun, algo=algo, observation=track, seed=seed
+                )
                 yield Trial(protocol, rung.name, settings.algo, track, seed, settings=settings)
 
     trials = [trial for rung in protocol.pick(rungs) for trial in on_rung(rung)]
@@ -91,10 +96,14 @@ def plan_trials(
     return trials
 
 
-def _within_budget(rung: Rung, algo: str | None, track: str, seed: int) -> Settings:
-    """The recipe, cut short if it would not fit the budget together with its probe."""
-    settings = recipe(rung.problem, algo=algo, observation=track, seed=seed)
+def _within_budget(rung: Rung, overrun: float, **choices: Any) -> Settings:
+    """The recipe, cut short if it would not fit the budget with its probe and its last rollout."""
+    settings = recipe(rung.problem, **choices)
     left = rung.steps - probe_steps(machine_of(rung.problem), settings)
-    if settings["steps"] <= left:
+    if settings["steps"] > left:
+        settings = recipe(rung.problem, **choices, changes={"steps": left})
+    rollout = settings["n_envs"] * settings.values.get("n_steps", 1) * settings["hold"]
+    if math.ceil(settings["steps"] / rollout) * rollout <= left + overrun * rung.steps:
         return settings
-    return recipe(rung.problem, algo=algo, observation=track, seed=seed, changes={"steps": left})
+    changes = {"steps": left - left % rollout, "n_envs": settings["n_envs"]}
+    return recipe(rung.problem, **choices, changes=changes)

@@ -14,7 +14,7 @@ _IDS = {
     "TwoCompGearbox": "gearbox",
     "TwoCompTurbine": "turbine",
     "TwoCompOffshore": "offshore",
-    **{f"TwoCompX{k}": f"base-x{k}" for k in (4, 16, 64, 256)},
+    **{f"TwoCompX{k}": f"base-x{k}" for k in (4, 16, 64, 256, 1024)},
 }
 _FLEET_ID = "TwoCompFleet-v0"
 # 0.01%, with room for a worn system to cost 2.5 times what a new one does.

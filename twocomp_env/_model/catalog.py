@@ -20,7 +20,7 @@ DESCRIPTIONS = {
     "gearbox": "synthetic: a dear set-up",
     "turbine": "synthetic: the largest",
     "offshore": "synthetic: inspections, weather, a spare part and downtime",
-    **{f"base-x{k}": f"base, looked at {k} times as often" for k in (4, 16, 64, 256)},
+    **{f"base-x{k}": f"base, looked at {k} times as often" for k in (4, 16, 64, 256, 1024)},
 }
 GRID_NAMES = tuple("grid-" + "".join(digits) for digits in itertools.product("12", repeat=6))
 

@@ -13,6 +13,9 @@ from twocomp_env._base import Floats, Ints, kernel
 _PUSH, _PUSHED_SHARE = 0.4, 0.8
 # A loss under this share of the mean is not worth a point yet.
 _LEAST_LOSS = 0.1
+# Where all beliefs lie in a plane, a parent outside it gets a weight from rounding alone. Pushing
+# would blow that up into points just off the plane, whose mixtures cannot be solved accurately.
+_DUST = 1e-12
 
 
 def grow(
@@ -76,6 +79,7 @@ def _split_edges(
     linked = np.einsum("el,eli->ei", links.shares[edge], afterstates.vector[links.targets[edge]])
     parents, moves = afterstates.point[mixture], afterstates.move[mixture[:, 0]]
     shares = weights / weights.sum(axis=1, keepdims=True)
+    shares[shares < _DUST] = 0.0
     centre = np.einsum("es,esi->ei", shares, graph.points.belief[parents])
     blame = np.empty_like(shares)
     for slot in range(graph.size):

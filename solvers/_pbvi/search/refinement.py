@@ -16,6 +16,8 @@ from twocomp_env._base import Bools, Floats, Ints
 
 # Edges × hidden states² in one task, which makes it a few hundredths of a second long.
 _TASK_SIZE = 600_000
+# The corners give the hidden state away, so even an inexact mixture is better than theirs.
+_FIRST_EXCESS = 1e-6
 
 
 class _Move(NamedTuple):
@@ -53,7 +55,7 @@ class Refinement:
             if not self._late():
                 names = move.afterstates, graph.afterstates.place
                 work = move.edges[part], move.beliefs[part], selected
-                remix(move.points, names, table, mixtures, *work, least_gain)
+                remix(move.points, names, table, mixtures, *work, least_gain, _FIRST_EXCESS)
 
         tasks = []
         for move in self._moves:

@@ -78,10 +78,12 @@ def remix(
     successors: Floats,
     selected: Bools,
     least_gain: float,
+    first_excess: float = _LARGEST_EXCESS,
 ) -> None:
     """Improve the selected mixtures. Like edges come together, each with its belief.
 
     `names` gives what the mixtures call each row of `points`, and the row for each such name.
+    A mixture that replaces the corners may overshoot its belief by `first_excess`.
     """
     size = points.shape[1]
     padded = size + -size % WIDTH
@@ -94,7 +96,8 @@ def remix(
         slope=np.zeros(size),
     )
     short = shortlist_for(table)
-    _remix(simplex, points, names, mixtures, table, short, least_gain, edges, successors, selected)
+    work = edges, successors, selected
+    _remix(simplex, points, names, mixtures, table, short, least_gain, first_excess, *work)
 
 
 @kernel(nogil=True, _nrt=False, fastmath={"contract"}, error_model="numpy")
@@ -106,6 +109,7 @@ def _remix(
     table: Table,
     short: Shortlist,
     least_gain: float,
+    first_excess: float,
     edges: Ints,
     successors: Floats,
     selected: Bools,
@@ -113,11 +117,12 @@ def _remix(
     basis, weights = simplex.basis, simplex.weights
     size, solved = len(basis), 0
     for index in range(len(edges)):
-        edge, chance = edges[index], 0.0
+        edge, chance, allowed = edges[index], 0.0, first_excess
         for slot in range(size):
             chance += mixtures.weights[edge, slot]
             simplex.start[slot] = names[1][mixtures.points[edge, slot]]
             want(short, table, simplex.start[slot])
+            allowed = allowed if simplex.start[slot] < size else _LARGEST_EXCESS
         if not selected[edge]:
             continue
         _restart(simplex, beliefs, simplex.start, table, successors, index)
@@ -138,7 +143,7 @@ def _remix(
             for slot in range(size):
                 mixed += weights[slot] * beliefs[basis[slot], i]
             excess += max(mixed / total - successors[index, i], 0.0)
-        if 0.5 < total < 2.0 and excess <= _LARGEST_EXCESS:
+        if 0.5 < total < 2.0 and excess <= allowed:
             for slot in range(size):
                 mixtures.points[edge, slot] = names[0][basis[slot]]
                 mixtures.weights[edge, slot] = weights[slot] * (chance / total)

@@ -29,7 +29,8 @@ def test_each_option_alone_and_all_together(name, hidden):
     if "inspection" in options:
         options["inspection"] = {"cost": 0.3, "signal": OPTIONS["inspection"]["signal"][-hidden:]}
     plain = random_model(4, 2, hidden, 2, wear=True, discount=0.85, u2_replacement_cost=9)
-    plain = plain.replace(u2_operating_cost=[0, 4, 25][-hidden:], u1_replacement_cost=12)
+    plain = plain.replace(u2_operating_cost=[0, 4, 25][-hidden:], u1_replacement_cost=25)
+    plain = plain.replace(u1_operating_cost=[1, 2])
     model = plain.replace(**options)
     solution = solve(model, tolerance=1e-5, time_limit=300, cache=False)
     assert_just_above(
@@ -90,7 +91,7 @@ def test_a_spare_that_comes_at_once_and_costs_nothing_to_hold_changes_nothing():
 
 
 @pytest.mark.parametrize(
-    ("without", "grid"), [(None, 332.497), ("inspection", 355), ("spare", 239.5), ("access", 262)]
+    ("without", "grid"), [(None, 332.497), ("inspection", 355), ("spare", 240), ("access", 262)]
 )
 def test_offshore_lies_just_above_a_separate_grid_solver(without, grid):
     model = load_model("offshore").replace(**{without: None} if without else {})

@@ -37,6 +37,7 @@ def test_a_life_of_2000_periods_is_solved_better_than_by_a_plain_rule():
 
 def test_both_methods_agree_on_a_fine_clock():
     # Two indistinguishable failed states make the same problem, with three hidden states.
+    # Its beliefs all lie on one line, which is the worst case for the linear programmes.
     model, twice = load_model("base-x16"), [0, 1, 1]
     split = model.replace(
         u2_transition=model.u2_transition[:, twice][:, :, twice] * [1, 0.3, 0.7],
@@ -44,7 +45,7 @@ def test_both_methods_agree_on_a_fine_clock():
         u2_operating_cost=model.u2_operating_cost[twice],
     )
     exact = solve(model, tolerance=1e-6, time_limit=600, cache=False)
-    searched = solve(split, tolerance=1e-3, time_limit=600, cache=False)
+    searched = solve(split, tolerance=1e-5, time_limit=120, cache=False)
     assert exact.converged and searched.converged
     assert searched.lower <= exact.upper and exact.lower <= searched.upper
 
@@ -54,7 +55,9 @@ def test_both_methods_agree_on_a_fine_clock():
 def test_a_slow_chain_is_solved_as_by_elimination(size, transposed):
     rng, states = np.random.default_rng(0), np.arange(size)
     targets = np.column_stack([states, (states + 1) % size, np.maximum(states - 3, 0)])
-    chances = 0.9999 * rng.dirichlet([20, 5, 1], size)
+    # Visits are solved for on chains that restart, as a policy's replacements make them.
+    targets[:, 2] *= not transposed
+    chances = 0.9999 * rng.dirichlet([20, 5, 0.01 if transposed else 1], size)
     matrix = sparse.csr_array((chances.ravel(), (states.repeat(3), targets.ravel())))
     costs, chain = rng.random(size), Chain(matrix)
     if transposed:

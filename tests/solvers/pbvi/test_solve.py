@@ -94,9 +94,10 @@ def test_compiling_uses_up_none_of_the_time_limit(monkeypatch):
 
 def test_a_model_too_large_to_search_gets_its_plain_bounds_and_a_warning():
     model = random_model(0, 2, 100, 2, wear=True)
+    rng = np.random.default_rng(0)
     model = model.replace(
-        u1_transition=np.full((300, 300), 1 / 300),
-        u2_transition=model.u2_transition[[0, 1] * 150],
+        u1_transition=rng.dirichlet(np.ones(300), 300),
+        u2_transition=rng.dirichlet(np.ones(100), (300, 100)),
         u1_operating_cost=np.arange(300.0),
     )
     with pytest.warns(UserWarning, match="too large to search"):

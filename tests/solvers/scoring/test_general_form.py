@@ -122,7 +122,9 @@ def test_an_agent_for_other_actions_is_refused():
 
 
 def test_the_split_of_the_new_costs_is_that_of_plain_runs():
-    solution = solved("all, two states")
+    # Inspections pay only if the free signal says little, and U2 is dear both worn and new.
+    dear = {"signal": np.eye(2) / 5 + 0.4, "u2_operating_cost": [1, 40], "u2_replacement_cost": 30}
+    solution = solve(solved("all, two states").model.replace(**dear), tolerance=1e-4)
     model, spent = solution.model, np.zeros((400, 4))
     machines = [PlainMachine(model, 0, position) for position in range(len(spent))]
     for period in range(int(np.log(1e-3) / np.log(model.discount))):

@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from baselines import _paper
 from baselines._paper import estimation, experiments, table3
 
 
@@ -19,7 +20,7 @@ def results():
 
 @pytest.fixture
 def reproduce(twocomp, results, monkeypatch, tmp_path):
-    monkeypatch.setattr(experiments, "reproduce_paper", lambda *_: results)
+    monkeypatch.setattr(_paper, "reproduce_paper", lambda *_: results)
     return lambda *options: twocomp("reproduce", "--out", tmp_path, *options)
 
 

@@ -14,7 +14,7 @@ RUN = Path(__file__).parents[2] / "samples" / "run-1"
 
 
 def test_models_lists_every_name(twocomp):
-    assert len(json.loads(twocomp("models", "--json").out)["models"]) == 77
+    assert len(json.loads(twocomp("models", "--json").out)["models"]) == 78
     assert "turbine" in twocomp("models").out
 
 

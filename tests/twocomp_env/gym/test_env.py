@@ -26,7 +26,7 @@ NAMES = {
     "Offshore": "offshore",
     "X4": "base-x4",
 }
-SLOW_NAMES = {f"X{k}": f"base-x{k}" for k in (16, 64, 256)}
+SLOW_NAMES = {f"X{k}": f"base-x{k}" for k in (16, 64, 256, 1024)}
 MODES = ("belief", "raw", "state")
 ACTIONS = np.random.default_rng(0).choice(4, size=60, p=[0.7, 0.1, 0.1, 0.1])
 

@@ -80,7 +80,7 @@ def test_a_finer_clock_slows_what_moves_and_keeps_the_prices():
 
 def test_the_built_in_dial_is_base_on_finer_clocks():
     assert load_model("base").finer(1) == load_model("base")
-    for k in (4, 16, 64, 256):
+    for k in (4, 16, 64, 256, 1024):
         assert load_model(f"base-x{k}") == load_model("base").finer(k)
 
 
