@@ -35,7 +35,7 @@ _DETAIL, _FINEST = 0.1, 0.15
 _PATIENCE = 12
 # Sweeps that have taken this long without finishing are slow, and get corrections between them.
 _PLAIN_SWEEPS, _PLAIN_REPORTS = 120, 4
-_SWEEPS_BETWEEN_CORRECTIONS = 4
+_FEWEST_SWEEPS, _FRUITLESS_CORRECTIONS = 4, 3
 
 
 class _State(NamedTuple):
@@ -51,15 +51,37 @@ class _State(NamedTuple):
     sweeps: int = 0
 
 
+class _Corrections:
+    """When the next one is due. Each leaves kinks, and a fine clock takes long to sweep them out."""
+
+    def __init__(self) -> None:
+        self.due, self.between = 0, _FEWEST_SWEEPS
+        self._least_width, self._fruitless = np.inf, 0
+
+    def make_one(self, state: _State) -> _State:
+        """Set the next, later if these have stopped helping. Return the state to go on with."""
+        if state.width < 0.9 * self._least_width:
+            self._least_width, self._fruitless = state.width, 0
+            self.between = max(int(0.9 * self.between), _FEWEST_SWEEPS)
+        elif (fruitless := self._fruitless + 1) < _FRUITLESS_CORRECTIONS:
+            self._fruitless = fruitless
+        else:
+            self.between, self._fruitless = 2 * self.between, 0
+        self.due = state.sweeps + self.between
+        # A stall that comes from the kinks is no reason for more lines.
+        spare = self.between - _FEWEST_SWEEPS
+        return state._replace(idle=-spare) if spare else state
+
+
 def solve_two_states(problem: Problem, tolerance: float, deadline: Deadline) -> Iterator[Bounds]:
     """Yield ever better bounds, until they meet the tolerance at every belief or cannot improve."""
     modes = len(problem.choices)
     guess = Envelope(np.tile([0.0, 0.0, 1.0, 0.0], (modes, 1)), np.arange(modes + 1))
-    state, slow, corrected_at, reported = _State(guess, guess), False, 0, np.inf
+    state, slow, corrections, reported = _State(guess, guess), False, _Corrections(), np.inf
     signals = len(problem.likelihoods) / (len(problem.sensor_starts) - 1)
     lookups = int(3 * signals * (len(problem.move_modes) / (len(problem.move_starts) - 1) + 2))
     for report in itertools.count(1):
-        started, due = now(), corrected_at + _SWEEPS_BETWEEN_CORRECTIONS
+        started, due = now(), corrections.due
         if lookups * len(guess.lines) < _LOOKUPS_BETWEEN_REPORTS:
             state = _iterate(problem, state, guess, tolerance, lookups, due if slow else 2**62)
         else:
@@ -77,7 +99,8 @@ def solve_two_states(problem: Problem, tolerance: float, deadline: Deadline) -> 
             # SciPy takes longer to import than most models take to solve.
             from solvers._pbvi.two_states.knots import corrected
 
-            guess, corrected_at = corrected(problem, state.old, state.new, deadline), state.sweeps
+            guess = corrected(problem, state.old, state.new, deadline)
+            state = corrections.make_one(state)
 
 
 def _bounds(problem: Problem, envelope: Envelope, width: float) -> Bounds:

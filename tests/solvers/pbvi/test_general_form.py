@@ -25,12 +25,12 @@ def assert_just_above(solution, grid, within):
 def test_each_option_alone_and_all_together(name, hidden):
     options = dict(OPTION_MODELS[name])
     if name == "downtime_cost":
-        options[name] = 2.0
+        options[name] = 0.5
     if "inspection" in options:
         options["inspection"] = {"cost": 0.3, "signal": OPTIONS["inspection"]["signal"][-hidden:]}
     plain = random_model(4, 2, hidden, 2, wear=True, discount=0.85, u2_replacement_cost=9)
     plain = plain.replace(u2_operating_cost=[0, 4, 25][-hidden:], u1_replacement_cost=25)
-    plain = plain.replace(u1_operating_cost=[1, 2])
+    plain = plain.replace(u1_operating_cost=[1, 2], setup_cost=4)
     model = plain.replace(**options)
     solution = solve(model, tolerance=1e-5, time_limit=300, cache=False)
     assert_just_above(

@@ -50,6 +50,15 @@ def test_both_methods_agree_on_a_fine_clock():
     assert searched.lower <= exact.upper and exact.lower <= searched.upper
 
 
+def test_a_clock_a_thousand_times_as_fine_has_nearly_the_same_optimum():
+    # The optimum tends to its limit as 1 / k, so the two coarser clocks foretell it.
+    coarse, finer = (solve(f"base-x{k}", tolerance=1e-5, time_limit=120).upper for k in (16, 64))
+    expected = finer + (finer - coarse) * (1 / 64 - 1 / 1024) / (1 / 16 - 1 / 64)
+    solution = solve("base-x1024", tolerance=1e-3, time_limit=120, cache=False)
+    assert solution.converged
+    assert solution.lower - 0.005 < expected < solution.upper + 0.005
+
+
 @pytest.mark.parametrize("size", [40, 5000])
 @pytest.mark.parametrize("transposed", [False, True])
 def test_a_slow_chain_is_solved_as_by_elimination(size, transposed):
