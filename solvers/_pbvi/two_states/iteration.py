@@ -52,7 +52,7 @@ class _State(NamedTuple):
 
 
 class _Corrections:
-    """When the next one is due. Each leaves kinks, and a fine clock takes long to sweep them out."""
+    """When the next one is due. Each leaves kinks, which a fine clock is slow to sweep out."""
 
     def __init__(self) -> None:
         self.due, self.between = 0, _FEWEST_SWEEPS
