@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
-from stable_baselines3.common.vec_env import VecEnv
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from baselines.agents._features import Features
+from baselines.agents._own_env import OwnVecEnv
 from baselines.agents._time_scales import idle_action
 from twocomp_env import time_limit
 from twocomp_env._base import Bools, Floats, Ints
@@ -21,10 +21,8 @@ from twocomp_env._model import Problem
 from twocomp_env._simulation import Simulator
 
 
-class HoldingEnv(VecEnv):
+class HoldingEnv(OwnVecEnv):
     """Shows features, and pays a decision's discounted reward in units of the largest cost."""
-
-    render_mode = None
 
     def __init__(
         self, problem: Problem, features: Features, *, count: int, observation: str, hold: int
@@ -55,9 +53,6 @@ class HoldingEnv(VecEnv):
         self._memory = self.features.empty(self.num_envs)
         self._look(np.full(self.num_envs, -1), self._everyone)
         return self.features.show(self._memory)
-
-    def step_async(self, actions: Ints) -> None:
-        self._actions = np.asarray(actions, dtype=np.int64)
 
     def step_wait(self) -> VecEnvStepReturn:
         rewards = (-self._advance(self._actions) / self._unit).astype(np.float32)
@@ -97,21 +92,5 @@ class HoldingEnv(VecEnv):
             self._memory, self._systems.observe(self._observation), actions, units
         )
 
-    def env_method(self, method_name: str, *_: Any, **__: Any) -> Any:
-        """Only `action_masks`, which is all that sb3-contrib asks for."""
-        return self.get_attr(method_name)[0]()
-
     def action_masks(self) -> Bools:
         return self._systems.action_masks()
-
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name)] * self.num_envs
-
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self, attr_name, value)
-
-    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False] * self.num_envs
-
-    def close(self) -> None:
-        pass

@@ -12,12 +12,12 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 from stable_baselines3 import DQN
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.vec_env import VecEnv
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from baselines.agents._algorithms import build_algorithm
 from baselines.agents._features import Features
 from baselines.agents._fleet.agent import BiddingPolicy, Bids, action_values
+from baselines.agents._own_env import OwnVecEnv
 from baselines.agents._settings import Settings
 from baselines.agents._wrappers import CenteredRewards
 from twocomp_env._base import Bools, Floats, Ints
@@ -55,10 +55,9 @@ class _BiddingDQN(DQN):
         return actions, actions
 
 
-class _Auction(VecEnv):
+class _Auction(OwnVecEnv):
     """Each machine of some fleets is one environment. It is shown its price, as charges."""
 
-    render_mode = None
     policy: Any
 
     def __init__(self, fleet: Fleet, features: Features, *, count: int, observation: str) -> None:
@@ -98,9 +97,6 @@ class _Auction(VecEnv):
             .ravel()
         )
 
-    def step_async(self, actions: Ints) -> None:
-        self._actions = np.asarray(actions, dtype=np.int64)
-
     def step_wait(self) -> VecEnvStepReturn:
         costs = self._fleets.step(self._actions.reshape(self._shape)).ravel()
         shown = self._look(self._actions, np.ones(self.num_envs, bool))
@@ -129,18 +125,3 @@ class _Auction(VecEnv):
         charges = self._bids.prices(fleet.crews)[..., None] * fleet.needs_crew
         charges[~self._allowed] = _BARRED
         return np.concatenate([inputs, charges], axis=-1).reshape(self.num_envs, -1)
-
-    def env_method(self, method_name: str, *_: Any, **__: Any) -> Any:
-        raise NotImplementedError
-
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name)] * self.num_envs
-
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self, attr_name, value)
-
-    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False] * self.num_envs
-
-    def close(self) -> None:
-        pass
