@@ -36,7 +36,7 @@ tuned with full knowledge of the model, and takes no steps.
 {results}
 
 The seconds of the shipped runs are those of training or tuning on one core of a busy two-core
-AMD EPYC (Zen 4) virtual machine.
+AMD EPYC (Zen 3 or 4) virtual machine.
 
 ## Rungs
 
