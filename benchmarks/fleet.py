@@ -106,7 +106,7 @@ def draw(found: dict[str, dict[int, FleetScore]], sizes: list[int], path: str) -
         xscale="log", xlabel="Machines", ylabel="Cost over the proved bound, with 95% intervals"
     )
     axes.set_yscale("symlog", linthresh=0.01, linscale=0.4)
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 2 * axes.get_ylim()[1])
     axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
     axes.yaxis.set_major_formatter("{x:g}%")
     axes.grid(alpha=0.3)
