@@ -9,6 +9,7 @@ import argparse
 import dataclasses
 import logging
 import multiprocessing
+import os
 import sys
 import tempfile
 import time
@@ -98,12 +99,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--max-rows", type=int, default=10_000_000, help="0 skips the growth")
     max_rows = parser.parse_args().max_rows
+    # For the processes that measure: idle BLAS threads spin, which would count as work.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for missed in (0, 1 / 3) if max_rows else ():
         print(f"A CSV file of drivetrain's, {missed:.0%} missed, with 8 starts and 200 resamples")
         growth(max_rows, missed)
     print(f"\nOne iteration on {UNITS:,} x {PERIODS} signals")
-    print(f"{'model':<12}{'states':>7}{'twocomp ms':>12}{'hmmlearn ms':>13}{'ratio':>8}")
-    ratios = [compare(name) for name in ("drivetrain", "gearbox")]
+    print(
+        f"{'model':<12}{'states':>7}{'twocomp ms':>12}{'hmmlearn ms':>13}{'ratio':>8}", flush=True
+    )
+    ratios = [in_own_process(compare, name) for name in ("drivetrain", "gearbox")]
     return min(ratios) < MUST_REACH
 
 

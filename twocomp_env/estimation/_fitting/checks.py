@@ -22,6 +22,7 @@ from twocomp_env.estimation._logs import (
     option,
     quoted,
     u1_replaced,
+    working_signals,
 )
 
 _CHANCE = 1e-3
@@ -73,9 +74,9 @@ def _dependence(counts: Floats) -> float:
 
 def _u1_follows_signal(log: Log) -> Iterator[str]:
     """In the model, U1's next state depends on its present one, and on no signal."""
-    rows = np.flatnonzero(~u1_replaced(log)[1:] & (log.signal[:-1] != UNREAD))[: 30 * _MOST_ROWS]
-    rows = rows[(log.u1[rows] != UNREAD) & (log.u1[rows + 1] != UNREAD)]
-    rows = rows[log.u1[rows] < log.u1_states - 1]
+    seen, working = log.u1 != UNREAD, log.u1 < log.u1_states - 1
+    telling = (seen & working & (log.signal != UNREAD))[:-1] & (seen & ~u1_replaced(log))[1:]
+    rows = np.flatnonzero(telling)[: 30 * _MOST_ROWS]
     if not len(rows):
         return
     before, after, signal = log.u1[rows], log.u1[rows + 1], log.signal[rows]
@@ -107,7 +108,7 @@ def _signal_tells_nothing(fit: Fit) -> Iterator[str]:
     """Compare the fit with one whose working states all give the same signals."""
     log, (moves, signal, *entry) = fit.log, hidden_of(fit.matrices)
     working = fit.hidden_states - (log.breakdown is not None)
-    seen = np.bincount(log.signal[(log.signal != UNREAD) & (log.signal != log.breakdown)])
+    seen = np.bincount(log.signal[working_signals(log)])
     if seen.sum() < _FEWEST_SIGNALS:
         return
     seen = seen[seen > 0]

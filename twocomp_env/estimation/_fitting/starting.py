@@ -7,7 +7,7 @@ import numpy as np
 from twocomp_env._base import Bools, Floats
 from twocomp_env.estimation._fitting.baum_welch import Climb, proportions
 from twocomp_env.estimation._fitting.histories import Histories
-from twocomp_env.estimation._logs import UNREAD, Log, u2_replaced
+from twocomp_env.estimation._logs import Log, u2_replaced, working_signals
 
 # Signals that follow wear; signals as they change with age; any at all; and the best fit's
 # signals with two states exchanged, since most false peaks have the states in the wrong order.
@@ -57,7 +57,7 @@ def signal_trend(log: Log) -> int:
     """
     if not (log.in_service or log.conventions.signal_edges):
         return 1
-    read = (log.signal != UNREAD) & (log.signal != log.breakdown)
+    read = working_signals(log)
     life, time = u2_replaced(log).cumsum()[read], np.flatnonzero(read)
     middles = np.bincount(life, time) / np.maximum(np.bincount(life), 1)
     return -1 if (time - middles[life]) @ log.signal[read] < 0 else 1

@@ -24,21 +24,21 @@ class U1Moves:
     def __init__(self, log: Log) -> None:
         self._size = size = log.u1_states
         u1, first, replaced = seen_u1(log), first_rows(log), log.action & REPLACE_U1 != 0
-        rows = np.flatnonzero((u1 != UNREAD) | replaced | first)
-        since, rows = rows[:-1], rows[1:]
-        origin = np.where(replaced[since], 0, u1[since]).astype(np.int64)
-        periods = np.diff(np.cumsum(log.gap, dtype=np.int64)[np.append(since[:1], rows)])
-        periods -= replaced[since]
-        real = ~first[rows] & (u1[rows] != UNREAD) & (origin != UNREAD) & (periods > 0)
-        rows, periods = rows[real], periods[real]
-        moves = origin[real] * size + u1[rows]
-        longer, kind = np.unique((periods * size**2 + moves)[periods > 1], return_inverse=True)
-        moves[periods > 1] = size**2 + kind
+        known = (u1 != UNREAD) | replaced | first
+        u1, first, replaced = u1[known], first[known], replaced[known][:-1]
+        origin, target = np.where(replaced, 0, u1[:-1]), u1[1:]
+        periods = np.diff(np.cumsum(log.gap, dtype=np.int64)[known]) - replaced
+        real = ~first[1:] & (target != UNREAD) & (origin != UNREAD) & (periods > 0)
+        periods, moves = periods[real], origin[real].astype(np.int32) * size + target[real]
+        gaps = np.flatnonzero(periods > 1)
+        longer, kind = np.unique(periods[gaps] * size**2 + moves[gaps], return_inverse=True)
+        moves[gaps] = size**2 + kind
         # Single periods come first, in the order of Q's entries, and last the rows with no move.
         self._periods, flat = np.divmod(np.append(size**2 + np.arange(size**2), longer), size**2)
         self._origin, self._target = np.divmod(flat, size)
         self._kinds = np.full(len(log), len(flat), dtype=np.int32)
-        self._kinds[rows] = moves
+        known[known] = np.append(False, real)
+        self._kinds[known] = moves
         lengths, self._length = np.unique(self._periods, return_inverse=True)
         self._powers = Powers(lengths, size)
 

@@ -19,6 +19,7 @@ from twocomp_env.estimation._logs.log import (
     u2_replaced,
     unit_at,
     warn,
+    working_signals,
 )
 from twocomp_env.estimation._logs.reading import read_log
 from twocomp_env.estimation._logs.signals import declared
@@ -65,4 +66,5 @@ __all__ = [
     "unfilled_costs",
     "unit_at",
     "warn",
+    "working_signals",
 ]

@@ -229,6 +229,12 @@ def u2_replaced(log: Log) -> Bools:
     return np.roll(log.action & REPLACE_U2 != 0, 1) | first_rows(log)
 
 
+def working_signals(log: Log) -> Bools:
+    """Which inspections have a signal, other than the breakdown."""
+    read = log.signal != UNREAD
+    return read if log.breakdown is None else read & (log.signal != log.breakdown)
+
+
 def period_text(period: Any) -> str:
     """A period's number or date, without a time of day that is midnight."""
     return str(period).removesuffix("T00:00:00").replace("T", " ").removesuffix(".0")
