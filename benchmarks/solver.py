@@ -2,7 +2,8 @@
 
 Each table has our gap within a time limit, beside SARSOP's if its binary is given. "slow" has the
 best baseline in its place. "speed" is the time that two hidden states take, as a share of the
-paper's method's. Exits with 1 if a target is missed.
+paper's method's. Exits with 1 if a target is missed. Scoring the baselines of "slow" takes half
+an hour.
 """
 
 import argparse
@@ -16,7 +17,7 @@ import k_out_of_n
 from sarsop import overlap, sarsop_bounds
 
 from baselines import compare
-from solvers import Solution, solve
+from solvers import Solution, score, solve
 from solvers.export import export_model
 from solvers.grid import solve_on_grid
 from twocomp_cli._reports.numbers import bounds_text
@@ -77,12 +78,17 @@ def beside_sarsop(pomdpsol: Path, solution: Solution, seconds: float) -> tuple[l
 
 
 def beside_baselines(solution: Solution) -> tuple[list[str], bool]:
-    """The best baseline and its cost, and whether our policy is no worse."""
+    """The best baseline's cost and our policy's, and whether ours is no worse."""
     scores = compare(solution.model, solution=solution).scores
     del scores["optimum"]
     name, best = min(scores.items(), key=lambda row: row[1].cost)
-    cells = [name, f"{best.cost:.6g} ± {best.stderr:.2g}"]
-    return cells, solution.upper <= best.cost_interval[1] * (1 + 1e-9)
+    allowed = best.cost_interval[1] * (1 + 1e-9)
+    ours, text = solution.upper, f"≤ {bounds_text(solution.lower, solution.upper)[1]}"
+    if ours > allowed:
+        # The policy looks ahead, so it can cost much less than its bound.
+        found = score(solution.policy, solution.model, solution=solution)
+        ours, text = found.cost, f"{found.cost:.6g} ± {found.stderr:.2g}"
+    return [name, f"{best.cost:.6g} ± {best.stderr:.2g}", text], ours <= allowed
 
 
 def report_gaps(table: str, pomdpsol: Path | None, seconds: float | None) -> bool:
@@ -114,8 +120,8 @@ def report_gaps(table: str, pomdpsol: Path | None, seconds: float | None) -> boo
     if theirs:
         say()
         sarsop = ["SARSOP's bounds", "gap", "overlap"]
-        headers = ["best baseline", "its cost", "no better"] if table == "slow" else sarsop
-        print_table(["model", *headers], theirs, align="lrrr")
+        headers = ["best baseline", "its cost", "ours", "no worse"] if table == "slow" else sarsop
+        print_table(["model", *headers], theirs, align="l" + "r" * len(headers))
     say()
     return met
 
