@@ -30,7 +30,7 @@ def changed(key, position, value):
 
 def test_the_built_in_models_are_distinct():
     assert len(model_names()) == 78
-    assert len({load_model(name) for name in model_names()}) == 76
+    assert len({load_model(name) for name in model_names()}) == 77
     assert load_model("base") == load_model("grid-111111") == load_model()
 
 
