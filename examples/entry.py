@@ -31,7 +31,7 @@ def train(env, steps, seed):
     while env.steps + count * machines <= steps:
         rows, masks = rows_of(observations), info["action_mask"]
         any_allowed = (masks + random.random(masks.shape)).argmax(axis=-1)
-        exploring = random.random(rows.shape) < 0.2 * (1 - env.steps / steps)
+        exploring = random.random(rows.shape) < 0.1 * (1 - env.steps / steps)
         actions = np.where(exploring, any_allowed, agent(observations, masks))
         observations, rewards, _, _, info = envs.step(actions)
 
@@ -42,7 +42,7 @@ def train(env, steps, seed):
         errors = rewards - usual_reward + env.discount * ahead - values[rows, actions]
         np.add.at(visits, (rows, actions), 1)
         np.add.at(
-            values, (rows, actions), errors / (count * machines / 8 + visits[rows, actions] ** 0.7)
+            values, (rows, actions), errors / (count * machines / 8 + visits[rows, actions] ** 0.5)
         )
         env.report(agent)
     return agent

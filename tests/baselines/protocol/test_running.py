@@ -45,8 +45,7 @@ def test_the_example_entry_runs_the_quick_form(twocomp, tmp_path):
     rows = {(r.rung, r.track): r for r in load_leaderboard(tmp_path).rows if not r.shipped}
     assert len(rows) == 6
     assert {row.steps for row in rows.values()} == {200_000}
-    # Without a memory, no agent does better than 4.27% on raw signals. Never acting costs 46.7%.
-    assert 0 < rows["base", "belief"].iqm < 4 < rows["base", "raw"].iqm < 45
+    assert 0 < rows["base", "belief"].iqm < 4 < rows["base", "raw"].iqm < 20
     assert "This is the quick form" in (tmp_path / "leaderboard.md").read_text()
     assert (tmp_path / "images" / "dial.png").read_bytes().startswith(b"\x89PNG")
 
