@@ -54,8 +54,10 @@ def with_queues(machine: Machine, fleet: Fleet, values: Floats, usage: Floats) -
         quiet, struck = (_queue_moves(fleet, chance, lengths, own) for own in (0, 1))
         both = copy.copy(machine)
         both.queue = chance * struck + (1 - chance) * quiet
-        first, second = sparse.coo_array(struck), sparse.coo_array(quiet)
-        both.moves = sparse.csr_array(sparse.kron(first, shocked) + sparse.kron(second, spared))
+        both.moves = sparse.csr_array(
+            sparse.kron(sparse.coo_array(struck), shocked)
+            + sparse.kron(sparse.coo_array(quiet), spared)
+        )
         both.branch_of = np.hstack([machine.branch_of + len(moves) * n for n in range(lengths)])
         both.update_of = np.tile(machine.update_of, lengths)
         for name in ("actions", "cost", "barred", "visits"):

@@ -37,8 +37,7 @@ class U1Moves:
         self._periods, flat = np.divmod(np.append(size**2 + np.arange(size**2), longer), size**2)
         self._origin, self._target = np.divmod(flat, size)
         self._kinds = np.full(len(log), len(flat), dtype=np.int32)
-        known[known] = np.append(False, real)
-        self._kinds[known] = moves
+        self._kinds[np.flatnonzero(known)[1:][real]] = moves
         lengths, self._length = np.unique(self._periods, return_inverse=True)
         self._powers = Powers(lengths, size)
 
