@@ -1,7 +1,8 @@
-"""Train an agent, save it, and print its cost beside the proved optimum and the baselines."""
+"""Train an agent, save it, print it beside the optimum and the baselines, and say why it loses."""
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from twocomp_cli.terminal import (
     report_comparison,
     report_fleet_comparison,
 )
+from twocomp_env import load_problem
 from twocomp_env.fleet import default_machine
 
 SOLVER_SECONDS = 30.0  # At most, and once for each model: solutions are cached.
@@ -30,7 +32,8 @@ def parse_arguments() -> argparse.Namespace:
         description=__doc__, epilog=EXAMPLES, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("--model", help="a built-in name, or a .toml or .json file (default: base)")
+    add("--model", help="a built-in name, or a .toml, .json or .pomdp file (default: base)")
+    add("--discount", type=float, help="use this discount in place of the model's own")
     add("--machines", type=int, help="train on a fleet; by default of base, with downtime at 20")
     add("--crews", type=int, help="the fleet's crews (default: one for ten machines)")
     add("--algo", choices=agents.ALGORITHMS, help="default: the best one for the problem")
@@ -56,9 +59,10 @@ def start_run(arguments: argparse.Namespace) -> agents.Run:
     if arguments.machines is not None:
         name += f"-fleet-{arguments.machines}"
         model = default_machine() if arguments.model is None else model
-    subject = agents.load_subject(model, arguments.machines, arguments.crews)
+    machine = load_problem(model, discount=arguments.discount)
+    problem = agents.load_problem_or_fleet(machine, arguments.machines, arguments.crews)
     settings = agents.recipe(
-        subject,
+        problem,
         algo=arguments.algo,
         observation=arguments.observation or "belief",
         seed=arguments.seed or 0,
@@ -67,7 +71,7 @@ def start_run(arguments: argparse.Namespace) -> agents.Run:
         ),
     )
     return agents.new_run(
-        subject, settings, out=arguments.out, overwrite=bool(arguments.overwrite), model_name=name
+        problem, settings, out=arguments.out, overwrite=bool(arguments.overwrite), model_name=name
     )
 
 
@@ -76,7 +80,7 @@ def main() -> None:
     run = start_run(arguments) if arguments.resume is None else agents.load_run(arguments.resume)
     print(f"run folder: {run.folder} (--resume continues it if it is interrupted)", file=sys.stderr)
     solver: Any = solve_fleet if run.fleet else solve
-    report: Any = report_fleet_comparison if run.fleet else report_comparison
+    report: Any = report_fleet_comparison if run.fleet else partial(report_comparison, explain=True)
     with progress("solving") as update:
         solution = solver(
             run.subject,

@@ -3,6 +3,7 @@
 from baselines._rules import (
     BASELINES,
     Comparison,
+    blind,
     compare,
     coupling_blind,
     double_threshold,
@@ -19,6 +20,7 @@ from baselines._rules import (
 __all__ = [
     "BASELINES",
     "Comparison",
+    "blind",
     "compare",
     "coupling_blind",
     "double_threshold",

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines._rules import check_serves, compare, serving
-from solvers import Score, Solution, solve
+from baselines._rules import BASELINES, check_serves, serving
+from solvers import Score, Solution, score, solve
 from solvers.theory import u2_replacement_thresholds
-from twocomp_env import Model, ProblemLike, load_problem
+from twocomp_env import ProblemLike, load_model, load_problem
 from twocomp_env._base import Bools, Floats, Ints
 from twocomp_env._model import REPLACE_U1, Problem, check_choice
 
@@ -37,6 +37,10 @@ MULTIPLES = ("u1_operating_cost", "u2_operating_cost", "access.outage")
 DEFAULT_BASELINES = ("single_threshold", "double_threshold", "independent", "coupling_blind")
 _BASELINES_BEYOND_THE_PAPER = ("plant_rule", "qmdp", "memoryless")
 MAX_POINTS = 200
+# The default values, as multiples of the model's own, and of its `1 − γ`. Each costs a solve.
+_MULTIPLES_TRIED = (0, 0.25, 0.5, 1, 1.5, 2, 4)
+_IMPATIENCE_TRIED = (8, 4, 2, 1.5, 1, 0.5, 0.25)
+_ACCURACIES_TRIED = 6
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ def vary(model: ProblemLike, parameter: str, value: float) -> Any:
     """
     problem = load_problem(model)
     parameter = check_parameter("parameter", parameter, problem)
-    if not isinstance(problem, Model):
+    if parameter == "discount":
         return problem.replace(discount=value)
     option, _, key = parameter.rpartition(".")
     own = vars(getattr(problem, option) if option else problem)
@@ -111,7 +115,7 @@ def sweep(
     problem = load_problem(model)
     parameter = check_parameter("parameter", parameter, problem)
     if baselines is None:
-        plain = isinstance(problem, Model) and not problem.options
+        plain = problem._rules is not None and not problem._rules.options
         baselines = DEFAULT_BASELINES if plain else serving(problem, _BASELINES_BEYOND_THE_PAPER)
     for name in baselines:
         check_serves(name, problem)
@@ -124,10 +128,12 @@ def sweep(
         if progress:
             progress(len(points), len(chosen))
         solution = solve(variant, time_limit=time_limit, keep_on_interrupt=False)
-        scores = compare(variant, names=baselines, seed=seed, solution=solution).scores
-        kept = {name: scores[name] for name in baselines}
+        scores = {
+            name: score(BASELINES[name](variant), variant, seed=seed, solution=solution)
+            for name in baselines
+        }
         bounds = (solution.lower, solution.upper)
-        points.append(SweepPoint(float(value), *bounds, *_thresholds(solution), kept))
+        points.append(SweepPoint(float(value), *bounds, *_thresholds(solution), scores))
     return tuple(points)
 
 
@@ -139,34 +145,34 @@ def check_parameter(name: str, parameter: str, problem: Problem) -> str:
         parameter = full.get(parameter, parameter)
     check_choice(name, parameter, PARAMETERS + OPTION_PARAMETERS)
     option = parameter.rpartition(".")[0]
-    if not isinstance(problem, Model):
+    if problem._rules is None:
         if parameter != "discount":
             raise ValueError(f"{name} is {parameter!r}, but only discount can vary in a Momdp")
-    elif option and option not in problem.options:
+    elif option and option not in problem._rules.options:
         raise ValueError(f"{name} is {parameter!r}, but this model has no {option}")
     return parameter
 
 
 def _thresholds(solution: Solution) -> tuple[int | None, tuple[float | None, ...]]:
-    model = solution.model
-    if not isinstance(model, Model):
+    rules = solution.model._rules
+    if rules is None:
         return None, ()
-    ready = {"access": int(model.access.open.argmax())} if model.access else {}
-    ready |= {"spare": model.spare.lead_time} if model.spare else {}
-    when_new = solution.action(np.eye(model.u2_states)[0], np.arange(model.u1_states), **ready)
+    ready = {"access": int(rules.access.open.argmax())} if rules.access else {}
+    ready |= {"spare": rules.spare.lead_time} if rules.spare else {}
+    when_new = solution.action(rules.momdp.start_belief, np.arange(rules.shape[0]), **ready)
     replacing = np.flatnonzero(when_new & REPLACE_U1).tolist()
     return next(iter(replacing), None), u2_replacement_thresholds(solution, **ready)
 
 
 def _default_values(problem: Problem, parameter: str) -> list[float]:
-    multiples = np.array([0, 0.25, 0.5, 1, 1.5, 2, 4])
+    multiples = np.array(_MULTIPLES_TRIED)
     option, _, key = parameter.rpartition(".")
-    if key == "discount" or not isinstance(problem, Model):
-        values = 1 - (1 - problem.discount) * np.array([8, 4, 2, 1.5, 1, 0.5, 0.25])
+    if key == "discount":
+        values = 1 - (1 - problem.discount) * np.array(_IMPATIENCE_TRIED)
         return [float(f"{value:.12g}") for value in values[(values > 0) & (values < 1)]]
     own = vars(getattr(problem, option) if option else problem)
     if key == "accuracy":
-        values = np.linspace(1 / own["signal"].shape[1], 1, 6)
+        values = np.linspace(1 / own["signal"].shape[1], 1, _ACCURACIES_TRIED)
     elif key == "outage":
         values = multiples[multiples >= _shortest_outages(own["transition"], own["open"])]
     elif key == "lead_time":
@@ -174,7 +180,7 @@ def _default_values(problem: Problem, parameter: str) -> list[float]:
     elif key in MULTIPLES:
         values = multiples
     else:
-        values = multiples * (own[key] or problem.action_costs.max() / 4 or 1)
+        values = multiples * (own[key] or load_model(problem).action_costs.max() / 4 or 1)
     return [float(f"{value:.12g}") for value in values]
 
 

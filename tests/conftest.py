@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import dataclass
 
@@ -6,6 +7,10 @@ from hypothesis import HealthCheck, settings
 
 # The workers have a core each, so threads of torch or BLAS would only wait for each other.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# In tests this small, JAX would spend most of its time on optimising.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+# With torch, JAX and numba loaded, frequent collections would take a twentieth of the time.
+gc.set_threshold(100_000, 20, 100)
 
 settings.register_profile(
     "seeded",
@@ -27,6 +32,19 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TWOCOMP_CACHE", str(folder / "cache"))
         yield
+
+
+@pytest.fixture
+def coarse_curves(monkeypatch):
+    """Score a run only at its start and end. In a brief run the scores take most of the time."""
+    monkeypatch.setattr("baselines.agents._training._MOST_SCORES", 1)
+
+
+@pytest.fixture
+def rough_scores(monkeypatch):
+    """For tests of what is scored, and not of how exactly."""
+    for name in ("_ERROR_OF_SCALE", "_ERROR_OF_REGRET", "_ROOM_OF_SCALE", "_ROOM_OF_REGRET"):
+        monkeypatch.setattr(f"solvers._scoring.precision.{name}", 0.1)
 
 
 @dataclass

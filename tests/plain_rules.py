@@ -54,6 +54,40 @@ def some_momdp(*arguments):
     return Momdp(**momdp_arrays(*arguments))
 
 
+def episodic_arrays(seed, modes=2, actions=2, hidden=4, signals=2, terminal=1):
+    """The same in rewards of both signs, with a first signal, and the last states terminal."""
+    arrays, rng = momdp_arrays(seed, modes, actions, hidden, signals), np.random.default_rng(seed)
+    ends = np.arange(hidden) >= hidden - terminal
+    start = np.where(ends, 0, rng.random(hidden) + 0.1)
+    arrays["reward"] = 4.5 - arrays.pop("cost")
+    return arrays | {
+        "terminal": ends,
+        "start_belief": start / start.sum(),
+        "first_signal": rng.dirichlet(np.ones(signals), hidden),
+    }
+
+
+def ring_arrays(size, signals=20):
+    """A ring to walk round, whose signal tells of the stretch. State 0 pays 1, and state 1 ends."""
+    from scipy import sparse
+
+    states = np.arange(size)
+
+    def shift(rows, columns, width):
+        return sparse.csr_array((np.ones(size), (rows, columns % width)), shape=(size, width))
+
+    stay, stretch = shift(states, states, size), states * signals // size
+    sensor = 0.9 * shift(states, stretch, signals) + 0.1 * shift(states, stretch + 1, signals)
+    return {
+        "reward": [[1.0 * (states == 0)] * 2],
+        "transition": [[0.8 * shift(states, states + by, size) + 0.2 * stay for by in (1, -1)]],
+        "signal": [[sensor] * 2],
+        "start_belief": (states >= size - 4) / 4,
+        "terminal": states == 1,
+        "discount": 0.9,
+    }
+
+
 def splitmix(state):
     while True:
         state = (state + 0x9E3779B97F4A7C15) % 2**64
@@ -150,6 +184,11 @@ class PlainMomdp(_Plain):
         self.modes, self.actions, _, signals = arrays["signal"].shape
         self.mode, self.z, self.slots, self.belief = 0, -1, signals + 1, arrays["start_belief"]
         self.i = self.belief.argmax() if self.belief.max() == 1 else self.draw(self.belief)
+        self.terminal = arrays.get("terminal", np.zeros(len(self.belief), bool))
+        if "first_signal" in arrays:
+            self.z = self.draw(arrays["first_signal"][self.i])
+            weights = self.belief * arrays["first_signal"][:, self.z]
+            self.belief = weights / weights.sum()
 
     def seen(self):
         yield self.mode, self.modes
@@ -166,5 +205,6 @@ class PlainMomdp(_Plain):
         self.mode, self.i = self.draw(moves), self.draw(transition[self.i])
         self.z = self.draw(sensor[self.i])
         weights = self.belief @ transition * sensor[:, self.z]
+        weights *= self.terminal == self.terminal[self.i]
         self.belief = weights / weights.sum()
         return costs

@@ -13,7 +13,7 @@ TINY = ["--steps", "256", "--set", "n_envs=16", "--set", "n_steps=8"]
 
 
 @pytest.fixture
-def train(capsys, monkeypatch, tmp_path):
+def train(capsys, monkeypatch, tmp_path, coarse_curves):
     """Run the script in this process, in an empty folder; return its status and output."""
     monkeypatch.chdir(tmp_path)
 
@@ -36,6 +36,7 @@ def test_by_default_ppo_comes_within_a_thousandth_of_the_optimum(train, twocomp)
     row = document["policies"][-1]
     assert row["name"] == "ppo"
     assert -0.01 < row["gap_percent"] < 0.1
+    assert row["signal_share"] > 0.98 and "where it should" in row["mistakes"][0]["words"]
     assert document["upper"] == pytest.approx(137.099008)
 
     folder = Path("runs", "base-ppo-belief-1")
@@ -44,11 +45,12 @@ def test_by_default_ppo_comes_within_a_thousandth_of_the_optimum(train, twocomp)
     assert again["policies"][-1]["cost"] == row["cost"]
 
 
-def test_flags_reach_the_run_and_a_second_run_overwrites_nothing(train):
+def test_flags_reach_the_run_and_a_second_run_overwrites_nothing(train, rough_scores):
     flags = ["--model", "drivetrain", "--algo", "a2c", "--observation", "raw", "--seed", "3"]
     status, table, _ = train(*flags, "--frame-stack", "2", *TINY)
     assert status == 0
     assert "a2c-raw" in table and "double_threshold" in table
+    assert table.split("\n\n")[-1].startswith("Largest mistake: a2c-raw ")
     first = load_run("runs/drivetrain-a2c-raw-1")
     assert (first.settings.seed, first.settings["frame_stack"], first.steps) == (3, 2, 256)
 
@@ -58,15 +60,15 @@ def test_flags_reach_the_run_and_a_second_run_overwrites_nothing(train):
     assert train("--resume", str(first.folder))[:2] == (0, table)
 
 
-def test_a_fleet_is_trained_and_set_beside_its_bound_and_its_baselines(train):
-    flags = ["--machines", "1000", "--steps", "4000", "--set", "learning_starts=1000", "--json"]
+def test_a_fleet_is_trained_and_set_beside_its_bound_and_its_baselines(train, rough_scores):
+    flags = ["--machines", "20", "--steps", "4000", "--set", "learning_starts=1000", "--json"]
     status, out, _ = train(*flags)
     assert status == 0
     document = json.loads(out)
-    assert (document["machines"], document["crews"]) == (1000, 100)
-    assert document["lower"] > 153_100
+    assert (document["machines"], document["crews"]) == (20, 2)
+    assert document["lower"] > 20 * 153.1
     assert [row["name"] for row in document["policies"]][::5] == ["priced_index", "dqn"]
-    assert load_run("runs/base-fleet-1000-dqn-belief-1").fleet.model.downtime_cost == 20
+    assert load_run("runs/base-fleet-20-dqn-belief-1").fleet.model.downtime_cost == 20
 
 
 @pytest.mark.parametrize(

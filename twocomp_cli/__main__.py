@@ -2,40 +2,8 @@
 
 import typer
 
-from twocomp_cli._commands import (
-    advise,
-    check,
-    compare,
-    export,
-    fit,
-    models,
-    plot,
-    protocol,
-    reproduce,
-    simulate,
-    solve,
-    study,
-    sweep,
-)
+from twocomp_cli._commands import COMMANDS
 from twocomp_cli.terminal import friendly_errors
-
-_COMMANDS = (
-    models.models,
-    solve.solve,
-    compare.compare,
-    check.check,
-    plot.plot,
-    sweep.sweep,
-    export.export,
-    simulate.simulate,
-    fit.fit,
-    advise.advise,
-    study.study,
-    protocol.protocol,
-    protocol.prove,
-    protocol.dataset,
-    reproduce.reproduce,
-)
 
 
 def _application() -> typer.Typer:
@@ -49,7 +17,7 @@ def _application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     application.callback()(lambda: None)
-    for command in _COMMANDS:
+    for command in COMMANDS:
         application.command()(command)
     return application
 

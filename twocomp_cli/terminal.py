@@ -7,9 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from twocomp_cli._reports.comparison import report_comparison
-from twocomp_cli._reports.fleet import report_fleet_comparison
-from twocomp_cli._reports.output import note, progress
+from twocomp_cli._reports import note, progress, report_comparison, report_fleet_comparison
 
 __all__ = ["friendly_errors", "progress", "report_comparison", "report_fleet_comparison"]
 

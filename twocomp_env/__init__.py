@@ -26,6 +26,7 @@ from twocomp_env._model import (
     load_model,
     load_problem,
     model_names,
+    one_of,
 )
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ __all__ = [
     "model_names",
     "observation_blocks",
     "observation_names",
+    "one_of",
     "register",
     "time_limit",
     "update_belief",

@@ -39,6 +39,9 @@ class BatchedVecEnv(VecEnv):
 
     As Stable-Baselines3 expects, an episode's last step returns the next one's first observation,
     and puts its own last one in `info["terminal_observation"]`.
+
+    `seed` seeds the batch as a whole. `get_attr`, `set_attr` and `env_method` act on the batch too,
+    so setting or calling for only some indices raises, except for `action_masks` and `render`.
     """
 
     def __init__(self, envs: VectorEnv) -> None:

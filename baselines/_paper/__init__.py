@@ -5,20 +5,3 @@ from baselines._paper.estimation import FRESH_LOGS, ITERATIONS, PERIODS, STARTS,
 from baselines._paper.experiments import Reproduction, reproduce_paper
 from baselines._paper.table3 import STANDARD_ERRORS, summarise
 from baselines._paper.values import ACCURACIES, DRAWN_ACCURACIES, SWEEPS
-
-__all__ = [
-    "ACCURACIES",
-    "DRAWN_ACCURACIES",
-    "FRESH_LOGS",
-    "ITERATIONS",
-    "PERIODS",
-    "STANDARD_ERRORS",
-    "STARTS",
-    "SWEEPS",
-    "UNITS",
-    "Estimation",
-    "Reproduction",
-    "published",
-    "reproduce_paper",
-    "summarise",
-]

@@ -1,4 +1,4 @@
-"""Replacement by the calendar, which ignores the sensor."""
+"""Replacement by the calendar, which heeds no signal but that of a breakdown."""
 
 import itertools
 import math
@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from baselines._rules.exact import mode_moves, step_factors
-from baselines._rules.tables import replacing_failed_u1
+from baselines._rules.tables import replacing_failed_u1, replacing_u2
 from solvers import solve_fully_observed
 from solvers._solution import allowed_actions, split_observations
 from twocomp_env import Model, ModelLike, load_model
@@ -26,7 +26,8 @@ _MOST_PERIODS = 100_000
 class FixedAge:
     """Replaces U2 once it has run `age` periods, U1 too if `with_u1`, and U1 when it fails.
 
-    What cannot be done waits until it can. A spare is ordered so as to arrive at that age.
+    A U2 that gives the failure signal is due at once. What cannot be done waits until it can.
+    A spare is ordered so as to arrive at that age.
     """
 
     observation = "raw"
@@ -49,13 +50,17 @@ class FixedAge:
         if episode_start is not None:
             new |= np.asarray(episode_start, dtype=bool)
         ages = np.where(new, 0, 0 if state is None else state + 1)
+        if _shows_breakdowns(self.model):
+            ages = np.maximum(ages, self._due_from() * (slots[:, self.model.breakdown] > 0))
         actions = self._actions[(ages >= self._due_from()) * (1 + self.with_u1), modes]
         return allowed_actions(self.model, actions, modes, observation), ages
 
     def _due_from(self) -> int:
         return max(self.age - _lead_time(self.model), 0)
 
-    def _exact_cost(self, model: Model) -> float:
+    def _exact_cost(self, model: Model) -> float | None:
+        if model.breakdown != self.model.breakdown:
+            return None
         costs = _costs_by_wait(model, self._actions, 0.0)
         return float(next(itertools.islice(costs, self._due_from(), None))[int(self.with_u1)])
 
@@ -77,11 +82,15 @@ def _lead_time(model: Model) -> int:
     return model.spare.lead_time if model.spare else 0
 
 
+def _shows_breakdowns(model: Model) -> bool:
+    """Whether U2's last state gives the failure signal, and is not also the state of a new one."""
+    return model.breakdown is not None and model.u2_states > 1
+
+
 def _actions(model: Model) -> Ints:
     """For each mode: the action before U2 is due, and once it is, without U1 and with it."""
     rules, waiting = rules_of(model), replacing_failed_u1(model)
-    possible = rules.acts_as[:, REPLACE_U2] & REPLACE_U2 > 0
-    due = [np.where(possible, REPLACE_U2 | u1, rules.order) | waiting for u1 in (0, REPLACE_U1)]
+    due = [replacing_u2(model, u1) | waiting for u1 in (0, REPLACE_U1)]
     return np.take_along_axis(rules.acts_as, np.column_stack([waiting, *due]), axis=1).T
 
 
@@ -100,13 +109,15 @@ def _costs_by_wait(model: Model, actions: Ints, floor: Floats | float) -> Iterat
     rest[:, :, 2, 0] = floor
     moves, costs = mode_moves(tables, modes, actions[0]), tables.cost[modes, actions[0]]
     wear = model.discount * tables.transitions[tables.transition_of[modes, actions[0]]]
-    identity = np.eye(len(firsts))
+    identity, once_broken = np.eye(len(firsts)), rest[:, -1].copy()
     while True:
         lives = rest[firsts, 0].transpose(1, 0, 2)
         yield np.linalg.solve(identity - lives[..., 1:], lives[..., :1])[:, 0, 0].tolist()
         moved = (moves @ rest.reshape(len(modes), -1)).reshape(*rest.shape[:2], -1)
         rest = (wear @ moved).reshape(rest.shape)
         rest[..., 0] += costs[..., None]
+        if _shows_breakdowns(model):
+            rest[:, -1] = once_broken
 
 
 def _once_due(model: Model, asked: Ints, firsts: Ints) -> Floats:
@@ -114,9 +125,8 @@ def _once_due(model: Model, asked: Ints, firsts: Ints) -> Floats:
     tables, modes = model.to_momdp().tables, np.arange(len(asked))
     renews = (tables.acts_as[modes, asked] & REPLACE_U2 > 0)[:, None, None]
     moves = model.discount * mode_moves(tables, modes, asked)
-    blocks, spread = step_factors(
-        tables.transitions[tables.transition_of[modes, asked]] * ~renews, moves
-    )
+    going_on = sparse.diags_array(1.0 - renews.ravel()) @ moves
+    blocks, spread = step_factors(tables, tables.transition_of[modes, asked], going_on)
     ends = (renews * moves[:, firsts].toarray()[:, None]).repeat(model.u2_states, axis=1)
     now = np.concatenate([tables.cost[modes, asked][..., None], ends], axis=2)
     system = sparse.eye_array(blocks.shape[0]) - blocks @ spread

@@ -1,19 +1,20 @@
 """A finite stand-in for the belief process, on which threshold rules can be costed quickly.
 
-A belief moves to the atlas's nearest to its true successor. U2's threshold is applied to that true
-successor, so a *node* is a typical belief and a side of the threshold. The chain only picks the
-thresholds: the rule that it picks is then scored on the real system.
+A belief moves to the grid point nearest to its true successor. U2's threshold is applied to that
+true successor, so a *node* is a typical belief and a side of the threshold. The chain only picks
+the thresholds: the rule that it picks is then scored on the real system.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines._rules.atlas import Atlas
+from baselines._rules.belief_grid import BeliefGrid
 from baselines._rules.exact import mode_moves
 from twocomp_env import Model
 from twocomp_env._base import Bools, Floats, Ints, kernel
 
+# Of a cost, as a share of it: far below the difference between neighbouring thresholds.
 _ACCURACY = 1e-6
 # Sweeps go in runs, and after every few runs their limit is extrapolated.
 _SWEEPS, _RUNS, _EXTRAPOLATIONS = 12, 7, 20
@@ -34,7 +35,7 @@ class _Arrays(NamedTuple):
 
 
 class Chain:
-    """The chain between an atlas's beliefs. It keeps the last rule's values, as the next's guess.
+    """The chain between a grid's beliefs. It keeps the last rule's values, as the next's guess.
 
     Attributes:
         modes: Each pair's mode.
@@ -43,8 +44,8 @@ class Chain:
         decisions: The last rule's action at `[mode, over the threshold, belief]`.
     """
 
-    def __init__(self, model: Model, atlas: Atlas) -> None:
-        momdp, beliefs = model.to_momdp(), atlas.beliefs
+    def __init__(self, model: Model, grid: BeliefGrid) -> None:
+        momdp, beliefs = model.to_momdp(), grid.beliefs
         tables = momdp.tables
         self.modes, self.actions = pairs = np.nonzero(momdp.allowed)
         filters, kinds = np.unique(
@@ -63,7 +64,7 @@ class Chain:
             arise = np.nonzero(chance)
             after = joint[arise] / chance[arise][:, None]
             self._nearest[kind][arise], self._failed[kind][arise] = (
-                atlas.nearest(after),
+                grid.nearest(after),
                 after[:, -1],
             )
         self.failed = self._failed[chances > 0]

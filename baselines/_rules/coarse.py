@@ -15,6 +15,7 @@ from twocomp_env._model import COST_KEYS, rules_of
 
 # A long period holds about this much wear or this much discounting, whichever comes first.
 _WEAR, _DISCOUNTING = 0.08, 0.02
+# In long periods. Each one multiplies the modes.
 _LONGEST_LEAD_TIME = 12
 
 

@@ -1,15 +1,15 @@
 """The optimum, the baselines and any agents, scored side by side."""
 
 import contextlib
-import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 from baselines._rules.age import fixed_age
 from baselines._rules.exact import check_size
 from baselines._rules.plant import plant_rule
+from baselines._rules.signal_worth import blind, signal_share, solve_blind
 from baselines._rules.simplified import coupling_blind, independent, qmdp
 from baselines._rules.table_search import memoryless
 from baselines._rules.tables import idle_action, random_policy, run_to_failure
@@ -18,7 +18,7 @@ from solvers import Score, Solution, score, solve
 from twocomp_env import Model, ProblemLike, load_problem
 from twocomp_env._model import Problem, check_choice
 
-OPTIMUM = "optimum"
+OPTIMUM, BLIND = "optimum", "blind"
 BASELINES: Mapping[str, Callable[[Any], Any]] = MappingProxyType(
     {
         "single_threshold": single_threshold,
@@ -28,6 +28,7 @@ BASELINES: Mapping[str, Callable[[Any], Any]] = MappingProxyType(
         "coupling_blind": coupling_blind,
         "qmdp": qmdp,
         "memoryless": memoryless,
+        BLIND: blind,
         "fixed_age": fixed_age,
         "run_to_failure": run_to_failure,
         "random": random_policy,
@@ -36,29 +37,39 @@ BASELINES: Mapping[str, Callable[[Any], Any]] = MappingProxyType(
 _TABLES = ("memoryless", "run_to_failure", "random")
 
 
+class Entrant(NamedTuple):
+    """An agent, what tables call it, and any more of `score`'s arguments that it needs."""
+
+    name: str
+    agent: Any
+    options: Mapping[str, Any]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """The bounds on the optimum, and a score for "optimum", each baseline and each agent."""
+    """The bounds on the optimum, and a score for "optimum", each baseline and each agent.
+
+    `blind` is the lower and the upper bound on the optimum when no signal tells anything.
+    """
 
     lower: float
     upper: float
     scores: dict[str, Score]
+    blind: tuple[float, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """What `twocomp compare --json` prints. A gap to an optimum of 0 is `None`."""
+        """What `twocomp compare --json` prints. A gap that is no percentage is `None`."""
         policies = [
-            {
-                "name": name,
-                "cost": result.cost,
-                "stderr": result.stderr,
-                "gap_percent": _finite(result.gap_percent),
-                "gap_interval": [_finite(end) for end in result.gap_interval],
-                "lower": result.lower,
-                "upper": result.upper,
-            }
+            {"name": name, **result.to_dict(), "signal_share": self._share(result)}
             for name, result in self.scores.items()
         ]
         return {"lower": self.lower, "upper": self.upper, "policies": policies}
+
+    def _share(self, result: Score) -> float | None:
+        optimum = result.lower, result.upper
+        return self.blind and signal_share(
+            result.cost, optimum=optimum, blind=self.blind, stderr=result.stderr
+        )
 
 
 def compare(
@@ -68,6 +79,7 @@ def compare(
     seed: int = 0,
     names: Iterable[str] | None = None,
     solution: Solution | None = None,
+    time_limit: float = 30.0,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> Comparison:
     """Tune and score the baselines, then score `agents`.
@@ -78,26 +90,45 @@ def compare(
         seed: As for `score`.
         names: Which of `BASELINES` to include. By default all that can serve the model.
         solution: The model's solution, if it is at hand.
+        time_limit: Seconds that the solver may take for the optimum, and again for the blind one.
         progress: Called with how many are done, how many there are, and the next one's name.
     """
-    model, agents = load_problem(model), dict(agents or {})
+    model = load_problem(model)
     chosen = serving(model) if names is None else list(names)
     for name in chosen:
         check_serves(name, model)
-    for name in agents:
-        if name in (OPTIMUM, *chosen):
-            raise ValueError(f"an agent is called {name!r}, which is another row's name")
-    solution = solution or solve(model, keep_on_interrupt=False)
-    lower, upper = solution.lower, solution.upper
-    scores = {OPTIMUM: Score(cost=upper, stderr=0.0, lower=lower, upper=upper, episodes=0)}
+    entrants = as_entrants(agents, (OPTIMUM, *chosen))
+    solution = solution or solve(model, time_limit=time_limit, keep_on_interrupt=False)
+    optimum: Any = {"lower": solution.lower, "upper": solution.upper}
+    scores = {OPTIMUM: Score(cost=solution.upper, stderr=0.0, episodes=0, **optimum)}
     # Agents go first, so that one that does not fit is refused before any tuning.
-    for done, name in enumerate([*agents, *chosen]):
+    rows = [*entrants, *(name for name in chosen if name != BLIND)]
+    for done, name in enumerate(rows):
         if progress:
-            progress(done, len(agents) + len(chosen), name)
-        agent = agents[name] if name in agents else BASELINES[name](model)
-        scores[name] = score(agent, model, seed=seed, solution=solution)
-    ordered = {name: scores[name] for name in (OPTIMUM, *chosen, *agents)}
-    return Comparison(lower=lower, upper=upper, scores=ordered)
+            progress(done, len(rows) + 1, name)
+        _, agent, options = entrants.get(name) or Entrant(name, BASELINES[name](model), {})
+        scores[name] = score(agent, model, seed=seed, solution=solution, **options)
+    if progress:
+        progress(len(rows), len(rows) + 1, BLIND)
+    # The blind policy's cost is proved, like the optimum's, and its interval is the bounds.
+    unseeing = solve_blind(model, time_limit=time_limit)
+    margins = (unseeing.upper - unseeing.lower, 0.0)
+    scores.setdefault(
+        BLIND, Score(cost=unseeing.upper, stderr=0.0, episodes=0, margins=margins, **optimum)
+    )
+    ordered = {name: scores[name] for name in (OPTIMUM, *chosen, *entrants)}
+    return Comparison(**optimum, scores=ordered, blind=(unseeing.lower, unseeing.upper))
+
+
+def as_entrants(agents: Mapping[str, Any] | None, taken: Iterable[str]) -> dict[str, Entrant]:
+    """Agents by name, each with its arguments. None may have a name that is taken."""
+    entrants = {
+        name: agent if isinstance(agent, Entrant) else Entrant(name, agent, {})
+        for name, agent in (agents or {}).items()
+    }
+    for name in entrants.keys() & set(taken):
+        raise ValueError(f"an agent is called {name!r}, which is another row's name")
+    return entrants
 
 
 def check_serves(name: str, problem: Problem) -> None:
@@ -110,7 +141,7 @@ def check_serves(name: str, problem: Problem) -> None:
             check_access(problem)
     elif name == "run_to_failure":
         idle_action(problem)
-    elif name not in ("qmdp", *_TABLES):
+    elif name not in ("qmdp", BLIND, *_TABLES):
         raise ValueError(f"{name} is a rule for U1 and U2, and this problem's kind is 'momdp'")
 
 
@@ -122,7 +153,3 @@ def serving(problem: Problem, names: Iterable[str] = BASELINES) -> list[str]:
             check_serves(name, problem)
             served.append(name)
     return served
-
-
-def _finite(number: float) -> float | None:
-    return number if math.isfinite(number) else None

@@ -13,6 +13,10 @@ from twocomp_env._model import Momdp, Tables
 _MOST_ENTRIES = 50_000_000
 # A system with more entries than this is never multiplied out.
 _MOST_FACTORISED = 1_000_000
+# A longer basis converges in fewer restarts, and takes more memory.
+_GMRES_BASIS, _GMRES_RESTARTS = 300, 100
+# The residual that is asked for, over the horizon: a little above what rounding allows.
+_RESIDUAL = 1e-13
 
 
 def mode_moves(tables: Tables, modes: Ints, actions: Ints) -> sparse.csr_array:
@@ -24,22 +28,39 @@ def mode_moves(tables: Tables, modes: Ints, actions: Ints) -> sparse.csr_array:
     return moves[tables.move_of[modes, actions]]
 
 
-def step_factors(wear: Floats, moves: sparse.csr_array) -> tuple[sparse.csr_array, ...]:
-    """Two matrices whose product is `wear[pair, i, i'] * moves[pair, next]`, from `(pair, i)`."""
-    places = np.arange(len(wear) + 1)
-    blocks = sparse.bsr_array((wear, places[:-1], places)).tocsr()
-    blocks.eliminate_zeros()
-    return blocks, sparse.kron(moves, sparse.eye_array(wear.shape[1]), format="csr")
+def step_factors(
+    tables: Tables, transitions: Ints, moves: sparse.csr_array
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The hidden state's move, then the mode's: from `(pair, i)` to `(next mode, next i)`."""
+    size = len(tables.start_belief)
+    rows = tables.transition_rows.take((size * transitions[:, None] + np.arange(size)).ravel())
+    columns = rows.columns + size * (rows.rows() // size)
+    blocks = sparse.csr_array((rows.values, columns, rows.starts), shape=(rows.height,) * 2)
+    return blocks, sparse.kron(moves, sparse.eye_array(size), format="csr")
 
 
 def check_size(momdp: Momdp) -> None:
     """Refuse a problem whose matrices would not fit in memory."""
-    entries = int(momdp.allowed.sum()) * momdp.hidden_states**2
+    tables, allowed = momdp.tables, momdp.allowed
+    arrivals = min(momdp.modes * (tables.sensor_of.max() + 1), _move_lengths(momdp).sum())
+    by_arrival = arrivals * momdp.hidden_states * (momdp.signals + momdp.actions)
+    entries = int(_transition_entries(momdp)[allowed].sum() + by_arrival)
     if entries > _MOST_ENTRIES:
         raise ValueError(
-            f"modes × allowed actions × hidden states² is {entries:,}, "
-            f"and the limit for an exact cost is {_MOST_ENTRIES:,}"
+            f"the linear system for a table's exact cost takes {entries:,} numbers, "
+            f"and the limit is {_MOST_ENTRIES:,}"
         )
+
+
+def _transition_entries(momdp: Momdp) -> Ints:
+    """`[mode, action]`: how many of the transition's entries are not zero."""
+    tables = momdp.tables
+    return np.diff(tables.transition_rows.starts[:: momdp.hidden_states])[tables.transition_of]
+
+
+def _move_lengths(momdp: Momdp) -> Ints:
+    """For each allowed action in each mode, how many modes can follow."""
+    return np.diff(momdp.tables.move_starts)[momdp.tables.move_of[momdp.allowed]]
 
 
 class Costed(NamedTuple):
@@ -53,7 +74,7 @@ class TableSystem:
     """The cost of acting on the mode and the latest signal alone.
 
     A state is the hidden state and an *arrival*: a mode, and the sensor whose signal is about to be
-    read there. The first arrival is the start, whose sensor always gives the start's signal.
+    read there. The first arrival is the start, whose sensor gives the first signal if any.
     """
 
     def __init__(self, momdp: Momdp) -> None:
@@ -61,9 +82,13 @@ class TableSystem:
         tables, size = momdp.tables, momdp.hidden_states
         self._momdp = momdp
         self.slots = max(momdp.signals, momdp.start_signal + 1)
-        sensors = np.zeros((1 + len(tables.sensors), size, self.slots))
-        sensors[0, :, momdp.start_signal] = 1.0
-        sensors[1:, :, : momdp.signals] = tables.sensors
+        first = np.zeros((1, size, self.slots))
+        if momdp.first_signal is None:
+            first[..., momdp.start_signal] = 1.0
+        else:
+            first[..., : momdp.signals] = momdp.first_signal
+        later = tables.sensor_rows.dense(self.slots).reshape(-1, size, self.slots)
+        sensors = np.concatenate([first, later])
 
         pairs = np.nonzero(momdp.allowed)
         moves = mode_moves(tables, *pairs)
@@ -75,9 +100,9 @@ class TableSystem:
         moves = sparse.csr_array(
             (moves.data, places[1:], moves.indptr), shape=(moves.shape[0], len(arrivals))
         )
-        wear = momdp.discount * tables.transitions[tables.transition_of[pairs]]
-        self._wear, self._moves = step_factors(wear, moves)
-        self.entries = int(np.count_nonzero(wear, axis=(1, 2)) @ np.diff(moves.indptr))
+        wear, self._moves = step_factors(tables, tables.transition_of[pairs], moves)
+        self._wear = momdp.discount * wear
+        self.entries = int(_transition_entries(momdp)[pairs] @ _move_lengths(momdp))
         self._step = self._wear @ self._moves if self.entries <= _MOST_FACTORISED else None
         self._costs = tables.cost[pairs].ravel()
         numbers = np.cumsum(momdp.allowed).reshape(momdp.allowed.shape) - 1
@@ -110,7 +135,7 @@ class TableSystem:
             np.add.at(result, self._modes, shares)
             return result
 
-        return Costed(max(float(start @ values), 0.0), gradient)
+        return Costed(float(start @ values), gradient)
 
     def _solver(self, taking: sparse.csr_array) -> Callable[[Floats, str], Floats]:
         identity = sparse.eye_array(taking.shape[0], format="csr")
@@ -121,8 +146,10 @@ class TableSystem:
 
         def solve(right: Floats, transposed: str) -> Floats:
             operator = system.T if transposed == "T" else system
-            tolerance = 1e-13 / (1 - self._momdp.discount)
-            values, failed = gmres(operator, right, rtol=tolerance, restart=300, maxiter=100)
+            tolerance = _RESIDUAL / (1 - self._momdp.discount)
+            values, failed = gmres(
+                operator, right, rtol=tolerance, restart=_GMRES_BASIS, maxiter=_GMRES_RESTARTS
+            )
             if failed:
                 raise ValueError(
                     "a table's cost did not converge: the model is too large for its discount"

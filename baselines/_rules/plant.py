@@ -1,5 +1,6 @@
 """The rule that a plant would use: inspect by the calendar, then order and replace by wear."""
 
+import bisect
 import itertools
 from typing import Any
 
@@ -13,7 +14,10 @@ from twocomp_env import Model, ModelLike, load_model
 from twocomp_env._base import Floats, Ints
 from twocomp_env._model import REPLACE_U1, REPLACE_U2, rules_of
 
+# How many periods of inspection are tried, spaced evenly in their logarithm.
 _PERIODS = 48
+# The search starts from this limit of wear, which is near most models' best.
+_FIRST_LIMIT = 0.25
 
 
 class PlantRule:
@@ -90,7 +94,7 @@ def plant_rule(model: ModelLike) -> PlantRule:
         [*periods.tolist(), 0] if model.inspection else [0],
     ]
     # With a spare in stock or ordered late, and with inspections or none, the best limits differ.
-    middle, failed = len(THRESHOLDS) // 2 - 5, model.u1_states - 1
+    middle, failed = bisect.bisect(THRESHOLDS, _FIRST_LIMIT), model.u1_states - 1
     orders = {0, min(middle, len(choices[3]) - 1)}
     inspections = {len(choices[4]) // 3, len(choices[4]) - 1}
     limits = (middle, failed, min(failed, 1))

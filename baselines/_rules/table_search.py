@@ -7,14 +7,21 @@ import numpy as np
 
 from baselines._rules.exact import TableSystem
 from baselines._rules.tables import Table
-from twocomp_env import Model, Momdp, ProblemLike, load_problem
+from twocomp_env import Momdp, ProblemLike, load_problem
 from twocomp_env._base import Ints
-from twocomp_env._model import REPLACE_U1, REPLACE_U2, rules_of
+from twocomp_env._model import REPLACE_U1, REPLACE_U2, Rules
 
 _FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 300, 2000
 # Evaluations × the entries of the linear system: a few seconds' worth.
 _MOST_WORK = 2e7
-_BETTER = 1 - 1e-12
+# The share of that work that follows the gradient from many starts. The rest tries single changes.
+_DESCENDING = 0.5
+# More starts find a better table, and each costs an evaluation outside the budget.
+_MOST_CONSTANT_STARTS, _THRESHOLD_STARTS = 32, 8
+# Where no share of a greedy step helps, this many of its best entries are tried alone.
+_SINGLE_STEPS = 5
+# A gain under this share of the cost is rounding.
+_ROUNDING = 1e-12
 
 
 def memoryless(model: ProblemLike) -> Table:
@@ -22,13 +29,12 @@ def memoryless(model: ProblemLike) -> Table:
     problem = load_problem(model)
     search = _Search(problem.to_momdp())
     starts = [*search.constant_tables()]
-    if isinstance(problem, Model):
-        starts += _threshold_tables(problem)
+    if problem._rules:
+        starts += _threshold_tables(problem._rules)
     tables = [Table(problem, start).actions for start in starts]
-    # Half of the work follows the gradient from many starts; the rest tries what it cannot see.
     ends: list[Ints] = []
     for table in search.ranked(tables):
-        if ends and search.spent() > 0.5:
+        if ends and search.spent() > _DESCENDING:
             break
         ends.append(search.descend(table))
     for table in sorted(ends, key=search.cost):
@@ -71,7 +77,7 @@ class _Search:
     def constant_tables(self) -> Iterator[Ints]:
         """One action everywhere, and the best reply to acting at random."""
         shape = (self._momdp.modes, self._system.slots)
-        for action in range(min(self._momdp.actions, 32)):
+        for action in range(min(self._momdp.actions, _MOST_CONSTANT_STARTS)):
             yield np.full(shape, action)
         at_random = np.full((*shape, self._momdp.actions), 1 / self._momdp.actions)
         yield self._system.evaluate(at_random).gradient().argmin(axis=2)
@@ -86,7 +92,7 @@ class _Search:
         for other in others:
             if self.spent() >= 1:
                 break
-            if self.cost(other) < self.cost(table) * _BETTER:
+            if self.cost(table) - self.cost(other) > _ROUNDING * abs(self.cost(table)):
                 return other
         return None
 
@@ -103,22 +109,22 @@ class _Search:
         gradient = self._system.evaluate(self._one_hot[table]).gradient()
         greedy = np.take_along_axis(self._momdp.acts_as, gradient.argmin(axis=2), axis=1)
         own = np.take_along_axis(gradient, table[..., None], axis=2)[..., 0]
-        gains = (own * _BETTER - gradient.min(axis=2)).ravel()
+        gains = (own - _ROUNDING * np.abs(own) - gradient.min(axis=2)).ravel()
         places = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]
         halves = [places[: len(places) >> shift] for shift in range(len(places).bit_length())]
-        for chosen in [*halves, *places[1:6, None]]:
+        for chosen in [*halves, *places[1 : 1 + _SINGLE_STEPS, None]]:
             changed = table.copy()
             changed.flat[chosen] = greedy.flat[chosen]
             yield changed
 
 
-def _threshold_tables(model: Model) -> Iterator[Ints]:
+def _threshold_tables(rules: Rules) -> Iterator[Ints]:
     """U1 from a state on, and U2 from a signal on; always inspecting or ordering, or never."""
-    rules = rules_of(model)
-    inspected = rules.no_signal - model.signals
-    severity = np.r_[np.arange(model.signals), np.linspace(0, model.signals - 1, inspected), -1]
+    u1_states, signals = rules.shape[0], rules.signal.shape[1]
+    inspected = rules.no_signal - signals
+    severity = np.r_[np.arange(signals), np.linspace(0, signals - 1, inspected), -1]
     for u1_from, signal_from, together, inspect in itertools.product(
-        _spread(model.u1_states - 1), _spread(model.signals), (False, True), {0, rules.inspect}
+        _spread(u1_states - 1), _spread(signals), (False, True), {0, rules.inspect}
     ):
         worn = rules.states[0][:, None] >= u1_from
         replacing = (severity >= signal_from) | (worn & together)
@@ -129,4 +135,4 @@ def _threshold_tables(model: Model) -> Iterator[Ints]:
 
 
 def _spread(last: int) -> Ints:
-    return np.unique(np.linspace(0, last, 8).round().astype(int))
+    return np.unique(np.linspace(0, last, _THRESHOLD_STARTS).round().astype(int))

@@ -6,7 +6,7 @@ from baselines._rules.exact import TableSystem
 from solvers._solution import Policy
 from twocomp_env import Model, Momdp, ProblemLike, load_problem
 from twocomp_env._base import Floats, Ints
-from twocomp_env._model import REPLACE_U1, Problem, first_block_size, rules_of
+from twocomp_env._model import REPLACE_U1, REPLACE_U2, Problem, first_block_size, rules_of
 
 
 class Table(Policy):
@@ -44,16 +44,19 @@ class _Random(Policy):
 
 
 def run_to_failure(model: ProblemLike) -> Table:
-    """Replaces U1 when it has failed, as soon as it can, and does nothing else.
+    """Replaces a failed U1, and a U2 that gives the failure signal, as soon as it can.
 
     On a `Momdp` it always takes the action that costs least at the start.
     """
     problem = load_problem(model)
+    actions = np.empty((problem.to_momdp().modes, first_block_size(problem, "raw")), np.int64)
     if isinstance(problem, Model):
-        actions = replacing_failed_u1(problem)
+        actions[:] = replacing_failed_u1(problem)[:, None]
+        if problem.breakdown is not None:
+            actions[:, problem.breakdown] |= replacing_u2(problem)
     else:
-        actions = np.full(problem.modes, idle_action(problem))
-    return Table(problem, actions[:, None].repeat(first_block_size(problem, "raw"), axis=1))
+        actions[:] = idle_action(problem)
+    return Table(problem, actions)
 
 
 def random_policy(model: ProblemLike, *, seed: int = 0) -> Policy:
@@ -66,10 +69,17 @@ def replacing_failed_u1(model: Model) -> Ints:
     return REPLACE_U1 * (rules_of(model).states[0] == model.u1_states - 1)
 
 
+def replacing_u2(model: Model, also: int = 0) -> Ints:
+    """For each mode, the action that replaces U2 and does `also`, or else asks for a spare."""
+    rules = rules_of(model)
+    possible = rules.acts_as[:, REPLACE_U2] & REPLACE_U2 > 0
+    return np.where(possible, REPLACE_U2 | also, rules.order)
+
+
 def idle_action(momdp: Momdp) -> int:
     """What stands for doing nothing: the one action that costs least at the start."""
     costs = np.where(momdp.allowed[0], momdp.cost[0] @ momdp.start_belief, np.inf)
-    cheapest = np.flatnonzero(costs <= costs.min() * (1 + 1e-12))
+    cheapest = np.flatnonzero(np.isclose(costs, costs.min(), rtol=1e-12, atol=0))
     if len(cheapest) > 1:
         raise ValueError(
             f"run_to_failure cannot tell which action does nothing: by cost, {len(cheapest)} "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines._rules.atlas import Atlas
+from baselines._rules.belief_grid import BeliefGrid
 from baselines._rules.coarse import coarse_modes, coarser, stride
 from baselines._rules.trials import THRESHOLDS, Levels, best_settings, tabulate, trial_cost
 from baselines._rules.tuning import tune, u1_thresholds
@@ -17,6 +17,7 @@ from twocomp_env._base import Bools, Floats, Ints
 from twocomp_env._model import REPLACE_U1, REPLACE_U2, rules_of
 
 _MOST_ACCESS_STATES = 12
+# A trial sees the single threshold's other decisions in this many bands of the failure chance.
 _LEVELS = 24
 
 
@@ -47,17 +48,19 @@ class DoubleThreshold(Policy):
 class SingleThreshold(Policy):
     """Replaces U2 when `belief[-1] > u2_threshold`, and does what else is best under that rule."""
 
-    def __init__(self, model: Model, u2_threshold: float, atlas: Atlas, decisions: Ints) -> None:
+    def __init__(
+        self, model: Model, u2_threshold: float, grid: BeliefGrid, decisions: Ints
+    ) -> None:
         super().__init__(model)
         self.u2_threshold = u2_threshold
-        self._atlas, self._decisions = atlas, decisions
+        self._grid, self._decisions = grid, decisions
         self._belief_matters = (decisions != decisions[..., :1]).any(axis=2)
 
     def _decide(self, known: Floats, modes: Ints) -> Ints:
         due = (known[:, -1] > self.u2_threshold).astype(int)
         nearest, unsure = np.zeros_like(modes), self._belief_matters[modes, due]
         if unsure.any():
-            nearest[unsure] = self._atlas.nearest(known[unsure])
+            nearest[unsure] = self._grid.nearest(known[unsure])
         return REPLACE_U2 * due | self._decisions[modes, due, nearest]
 
 
@@ -67,14 +70,14 @@ def single_threshold(model: ModelLike) -> SingleThreshold:
     check_access(model)
     if _chain_holds(model):
         best = tune(model, with_double=True)
-        return SingleThreshold(model, best.single, best.atlas, best.decisions)
+        return SingleThreshold(model, best.single, best.grid, best.decisions)
 
     coarse = coarser(model, stride(model))
     best = tune(coarse, with_double=False)
     decisions = best.decisions[coarse_modes(model, coarse)]
 
     def levels(threshold: float) -> Levels:
-        return _single_levels(model, SingleThreshold(model, threshold, best.atlas, decisions))
+        return _single_levels(model, SingleThreshold(model, threshold, best.grid, decisions))
 
     start = bisect.bisect_left(THRESHOLDS, best.single)
     (threshold,) = best_settings(model, levels, [THRESHOLDS], [[start]])
@@ -83,7 +86,7 @@ def single_threshold(model: ModelLike) -> SingleThreshold:
     if trial_cost(model, _double_levels(model, double)) < trial_cost(model, levels(threshold)):
         modes, due = np.indices(decisions.shape[:2])[..., None]
         threshold, decisions = double.u2_threshold, double._actions(due > 0, modes)
-    return SingleThreshold(model, threshold, best.atlas, decisions)
+    return SingleThreshold(model, threshold, best.grid, decisions)
 
 
 def double_threshold(model: ModelLike) -> DoubleThreshold:
@@ -124,7 +127,7 @@ def _double_levels(model: Model, policy: DoubleThreshold) -> Levels:
 
 def _single_levels(model: Model, policy: SingleThreshold) -> Levels:
     """The policy as it acts at the mean of the typical beliefs in each band of failure chances."""
-    beliefs = policy._atlas.beliefs
+    beliefs = policy._grid.beliefs
     quantiles = np.quantile(beliefs[:, -1], np.arange(1, _LEVELS) / _LEVELS)
     edges = np.unique([*quantiles, policy.u2_threshold])
     # The band's middle counts a little, in case the band holds no typical belief.

@@ -15,14 +15,18 @@ from solvers import solve_fully_observed
 from solvers.theory import failure_line
 from twocomp_env import Model
 from twocomp_env._base import Floats, Ints, kernel
-from twocomp_env._model import REPLACE_U2, Tables, rules_of
+from twocomp_env._model import REPLACE_U2, rules_of
 from twocomp_env._simulation import new_streams, uniform
 
 # Thresholds to choose from: evenly spaced in log-odds, then 0 and 1.
 THRESHOLDS = (0.0, *expit(np.arange(-7.9, 8, 0.2)).round(6).tolist(), 1.0)
 # A rough trial's most episodes, and its most multiplications. A close one has ten times as many.
 _EPISODES, _OPERATIONS, _CLOSER = 1000, 2.5e7, 10
-_ROUGH_CHOICES, _MOST_ROUNDS = 14, 4
+# What a step costs beside its filter, counted in multiplications.
+_STEP_OVERHEAD = 30
+# Rough trials try this many values of a setting, and close ones its neighbours at these spacings.
+_ROUGH_CHOICES, _CLOSE_SPACINGS = 14, (3, 1)
+_MOST_ROUNDS = 4
 # Once the discount has fallen to the first, episodes are thinned as U2's lives end. A life is cut
 # only when it has fallen by the second as well.
 _THINNED_FROM, _CUT_FROM = 0.4, 0.1
@@ -39,6 +43,22 @@ class Levels(NamedTuple):
     edges: Floats
     actions: Ints
     inspection_period: int = 0
+
+
+class _Tables(NamedTuple):
+    """What a trial reads of a problem's tables."""
+
+    acts_as: Ints
+    transitions: Floats
+    transition_of: Ints
+    sensors: Floats
+    sensor_of: Ints
+    move_starts: Ints
+    move_modes: Ints
+    move_chances: Floats
+    move_of: Ints
+    start_belief: Floats
+    discount: float
 
 
 def tabulate(
@@ -59,10 +79,11 @@ def trial_cost(model: Model, levels: Levels, *, close: bool = True) -> float:
     """An estimate of a rule's cost, best used to compare it with another."""
     momdp, scale = model.to_momdp(), _CLOSER if close else 1
     start, regrets = _regrets(model)
-    step = 30 + momdp.hidden_states * (momdp.hidden_states + momdp.signals)
+    step = _STEP_OVERHEAD + momdp.hidden_states * (momdp.hidden_states + momdp.signals)
     episodes = scale * int(np.clip(_OPERATIONS * (1 - model.discount) / (2 * step), 2, _EPISODES))
     streams = new_streams(scale, episodes)
-    return start + _mean_regret(momdp.tables, regrets, levels, rules_of(model).inspect, streams)
+    tables = _Tables(*(getattr(momdp.tables, name) for name in _Tables._fields))
+    return start + _mean_regret(tables, regrets, levels, rules_of(model).inspect, streams)
 
 
 def best_settings(
@@ -107,7 +128,7 @@ def best_settings(
 
     found = [descend(tuple(start), None) for start in starts]
     best = min(found, key=functools.partial(cost, close=True))
-    for spacing in (3, 1):
+    for spacing in _CLOSE_SPACINGS:
         best = descend(best, spacing)
     return values(best)
 
@@ -129,7 +150,7 @@ def _regrets(model: Model) -> tuple[float, Floats]:
 
 @kernel(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
 def _mean_regret(
-    tables: Tables, regrets: Floats, rule: Levels, inspect: int, streams: Ints
+    tables: _Tables, regrets: Floats, rule: Levels, inspect: int, streams: Ints
 ) -> float:
     size, signals = tables.sensors.shape[1:]
     belief, predicted, total = np.empty(size), np.empty(size), 0.0

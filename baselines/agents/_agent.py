@@ -29,6 +29,8 @@ class TrainedAgent:
         name: What a table calls it.
     """
 
+    _dice_in_view = True  # It draws only from the global generators.
+
     def __init__(
         self,
         policy: BasePolicy,
@@ -93,7 +95,8 @@ class TrainedAgent:
 
     def _greedy(self, shown: Floats, action_masks: Bools | None = None) -> Ints:
         """What `policy.predict` gives, without the overhead that a long episode would multiply."""
-        values = torch.as_tensor(shown, dtype=torch.float32, device=self.policy.device)
+        device = self._layers[-1].weight.device
+        values = torch.as_tensor(shown, dtype=torch.float32, device=device)
         with torch.inference_mode():
             for layer in self._layers:
                 values = layer.forward(values)
@@ -106,7 +109,7 @@ class TrainedAgent:
         return f"<TrainedAgent {self.name!r}, {self.observation} observations>"
 
 
-def _plain_layers(policy: Any) -> list[torch.nn.Module]:
+def _plain_layers(policy: Any) -> list[Any]:
     """The layers from an input to a score for each action, if the policy is no more than that."""
     if policy.features_extractor_class is not FlattenExtractor:
         return []

@@ -14,6 +14,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from baselines.agents._lean_ppo import LeanMaskablePPO
 from baselines.agents._settings import Settings
 from baselines.agents._threads import one_thread
+from baselines.agents._wrappers import EndChargingBuffer
 
 _CLASSES: dict[str, Any] = {
     "ppo": PPO,
@@ -61,6 +62,8 @@ def build_algorithm(
     arguments = {name: value for name, value in settings.values.items() if name not in _OURS}
     if settings.algo == "a2c":
         arguments |= {"use_rms_prop": False, "normalize_advantage": True}
+    if settings.algo == "dqn" and getattr(env.unwrapped, "can_end", False):
+        arguments["replay_buffer_class"] = EndChargingBuffer
     return algorithm(
         policy,
         env,

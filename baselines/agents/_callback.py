@@ -2,7 +2,7 @@
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from baselines.agents._curve import GapPoint, log_gap
+from baselines.agents._curve import GapPoint, log_gap, point_of
 from solvers import Solution, score, solve
 from twocomp_env._base import whole_number
 from twocomp_env._model import ProblemLike, check_mode, load_problem
@@ -12,6 +12,7 @@ class GapCallback(BaseCallback):
     """Scores the greedy policy at the start, every `every` steps, and at the end.
 
     It logs `gap/percent`, `gap/cost` and `gap/stderr`, and keeps each result in `history`.
+    Where the optimum may be 0, `gap/regret` takes the place of the percentage.
     The training environment's wrappers are applied in scoring too, as `score` applies them.
     It only watches: training goes exactly as it would without it.
 
@@ -71,6 +72,5 @@ class GapCallback(BaseCallback):
             episodes=self._episodes,
             solution=self._solution,
         )
-        steps = self.model.num_timesteps
-        self.history.append(GapPoint(steps, result.cost, result.stderr, result.gap_percent))
+        self.history.append(point_of(self.model.num_timesteps, result))
         log_gap(self.logger, self.history[-1])

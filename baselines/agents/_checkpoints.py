@@ -45,10 +45,9 @@ def restore_algorithm(run: Run, *, seed: int | None) -> BaseAlgorithm:
             observation=settings.observation,
             hold=hold,
         )
-        centered = CenteredRewards(env, scale=settings["reward_scale"])
-        algorithm = build_algorithm(
-            settings, centered, discount=run.model.discount**hold, seed=seed
-        )
+        discount = run.model.discount**hold
+        centered = CenteredRewards(env, scale=settings["reward_scale"], discount=discount)
+        algorithm = build_algorithm(settings, centered, discount=discount, seed=seed)
     path = run.folder / AGENT_FILE
     if path.exists():
         with reading(path):

@@ -8,7 +8,7 @@ import numpy as np
 from baselines.agents._features import Features, Normalization
 from baselines.agents._settings import Settings
 from baselines.agents._time_scales import idle_action, time_scales
-from twocomp_env import Model
+from solvers._solution import problem_of
 from twocomp_env._base import Floats
 from twocomp_env._model import Problem, first_block_size, observation_size
 from twocomp_env._simulation import Simulator
@@ -17,6 +17,10 @@ _PROBE_STEPS = 25_600
 _FEWEST_SYSTEMS, _FEWEST_PERIODS, _MOST_PERIODS = 32, 100, 20_000
 # A slot that the probe hardly saw must not be blown up when it does appear.
 _SMALLEST_DEVIATION, _SMALLEST_OF_AN_AVERAGE = 0.1, 0.01
+# The probe lasts this many wear times, so that it sees worn states too.
+_WEAR_TIMES = 4
+# How often the least and the most tended of its systems get a random action.
+_FEWEST_ACTIONS, _MOST_ACTIONS = 2, 40
 
 
 def features_for(
@@ -42,12 +46,12 @@ def renewal_signals(problem: Problem) -> list[int]:
     After one, nothing older says anything about that state. A `Model` has one by its rules,
     whatever its matrices are.
     """
+    if problem._no_signal is not None:
+        return [problem._no_signal]
     momdp = problem.to_momdp()
-    if isinstance(problem, Model):
-        return [momdp.start_signal]
-    tables = momdp.tables
-    remembers = np.ptp(tables.transitions, axis=1).any(axis=1)[tables.transition_of]
-    possible = tables.sensors.max(axis=1) > 0
+    tables, arrays = momdp.tables, problem_of(momdp)
+    remembers = ~arrays.effect_resets[arrays.effect_of]
+    possible = np.diff(tables.likelihood_rows.starts).reshape(-1, momdp.signals) > 0
     otherwise = possible[np.unique(tables.sensor_of[remembers])].any(axis=0)
     return np.flatnonzero(possible.any(axis=0) & ~otherwise).tolist()
 
@@ -58,7 +62,7 @@ def probe_steps(problem: Problem, settings: Settings) -> int:
 
 
 def _probe_size(problem: Problem) -> tuple[int, int]:
-    periods = int(np.clip(4 * time_scales(problem).wear, _FEWEST_PERIODS, _MOST_PERIODS))
+    periods = int(np.clip(_WEAR_TIMES * time_scales(problem).wear, _FEWEST_PERIODS, _MOST_PERIODS))
     return max(_PROBE_STEPS // periods, _FEWEST_SYSTEMS), periods
 
 
@@ -90,7 +94,7 @@ def _probe(
     count, periods = _probe_size(problem)
     random = np.random.default_rng(settings.seed)
     systems = Simulator(problem, count, seed=int(random.integers(2**32)))
-    chances = np.geomspace(2, 40, count) / periods
+    chances = np.geomspace(_FEWEST_ACTIONS, _MOST_ACTIONS, count) / periods
     any_actions = random.integers(problem.to_momdp().actions, size=(periods, count))
     plan = np.where(random.random((periods, count)) < chances, any_actions, idle_action(problem))
     memory, everyone, taken = features.empty(count), np.ones(count, bool), np.full(count, -1)
@@ -100,3 +104,6 @@ def _probe(
         if period % (periods // _FEWEST_PERIODS) == 0:
             yield observations, memory
         systems.step(taken := actions)
+        if (ended := systems.ended).any():
+            systems.restart(ended)
+            memory[ended], taken = 0, np.where(ended, -1, taken)

@@ -16,7 +16,7 @@ _FORBIDDEN = -1e8
 
 
 class LeanMaskablePPO(MaskablePPO):
-    """For a `HoldingEnv`, whose episodes never terminate and are all cut at once."""
+    """For a `HoldingEnv`, which gives the masks of its whole batch at once."""
 
     def collect_rollouts(
         self,
@@ -39,9 +39,9 @@ class LeanMaskablePPO(MaskablePPO):
             buffer.actions[step, :, 0], buffer.episode_starts[step] = actions, starts
             buffer.log_probs[step] = logs[np.arange(len(actions)), actions]
             shown, buffer.rewards[step], starts, infos = env.step(actions)
-            if starts.any():
-                last = np.stack([info["terminal_observation"] for info in infos])
-                buffer.rewards[step] += self.gamma * self._values_of(last).numpy()
+            if cut := [i for i in np.flatnonzero(starts) if infos[i]["TimeLimit.truncated"]]:
+                last = np.stack([infos[i]["terminal_observation"] for i in cut])
+                buffer.rewards[step, cut] += self.gamma * self._values_of(last).numpy()
             self.num_timesteps += env.num_envs
             if not callback.on_step():
                 return False

@@ -7,6 +7,12 @@ from importlib import resources
 from typing import Any
 
 from baselines.agents._inputs import features_for
+from baselines.agents._problems import (
+    ProblemOrFleet,
+    ProblemOrFleetLike,
+    load_problem_or_fleet,
+    machine_of,
+)
 from baselines.agents._settings import (
     MAX_HOLD,
     MAX_SPAN,
@@ -15,7 +21,6 @@ from baselines.agents._settings import (
     check_values,
     with_defaults,
 )
-from baselines.agents._subjects import Subject, SubjectLike, load_subject, machine_of
 from baselines.agents._time_scales import time_scales
 from twocomp_env._model import Model, check_mode, fingerprint, load_problem
 from twocomp_env.fleet import Fleet
@@ -26,10 +31,12 @@ _FEWEST_DQN_UPDATES = 400
 _FEWEST_ENVS = 4
 _SLOW_WEAR_PERIODS = 30
 _DECISIONS_PER_CHANGE = 10
+# From this discount on, the recipes for a long horizon apply.
+_LONG_DISCOUNT = 0.98
 
 
 def recipe(
-    model: SubjectLike = "base",
+    model: ProblemOrFleetLike = "base",
     *,
     algo: str | None = None,
     observation: str = "belief",
@@ -41,43 +48,50 @@ def recipe(
     `model` is whatever `load_problem` takes, or a `Fleet`. Without `algo`, it gets the algorithm
     that did best on problems like it.
     """
-    subject = load_subject(model)
-    momdp = machine_of(subject).to_momdp()
+    problem = load_problem_or_fleet(model)
+    momdp = machine_of(problem).to_momdp()
     check_mode(observation)
     facts = {
-        "family": _family(subject),
-        "form": "model" if isinstance(machine_of(subject), Model) else "momdp",
+        "family": _family(problem),
+        "form": "model" if isinstance(machine_of(problem), Model) else "momdp",
+        "ends": "yes" if momdp.terminal.any() else "no",
         "observation": observation,
         "hidden": "two" if momdp.hidden_states <= 2 else "more",
-        "horizon": "long" if momdp.discount >= 0.98 else "short",
+        "horizon": "long" if momdp.discount >= _LONG_DISCOUNT else "short",
     }
     if algo is None:
-        algo = _merged("choice", subject, facts)["algo"]
+        algo = _merged("choice", problem, facts)["algo"]
     check_algorithm(algo)
     changes = check_values(algo, changes or {})
-    tuned = with_defaults(_merged("recipe", subject, facts | {"algo": algo}))
+    tuned = with_defaults(_merged("recipe", problem, facts | {"algo": algo}))
     if facts["family"] in ("slow", "rich"):
-        tuned = _stretched(tuned, subject, algo) | _merged("rung", subject, facts | {"algo": algo})
+        tuned = _stretched(tuned, problem, algo) | _merged("rung", problem, facts | {"algo": algo})
     settings = Settings(algo, observation, seed, _fitted(tuned, changes) | changes)
-    check_settings(subject, settings)
+    check_settings(problem, settings)
     return settings
 
 
-def _family(subject: Subject) -> str:
-    if isinstance(subject, Fleet):
+def _family(problem: ProblemOrFleet) -> str:
+    if isinstance(problem, Fleet):
         return "fleet"
-    if not isinstance(subject, Model) or subject.inspection or subject.access or subject.spare:
+    rules = problem._rules
+    if rules is None or rules.inspection or rules.access or rules.spare:
         return "rich"
-    return "slow" if time_scales(subject).wear >= _SLOW_WEAR_PERIODS else "plain"
+    return "slow" if time_scales(problem).wear >= _SLOW_WEAR_PERIODS else "plain"
 
 
-def _stretched(tuned: dict[str, Any], subject: Subject, algo: str) -> dict[str, Any]:
+def _stretched(tuned: dict[str, Any], problem: ProblemOrFleet, algo: str) -> dict[str, Any]:
     """A recipe that counts in decisions, and in shares of the wear time, turned into periods."""
-    scales = time_scales(machine_of(subject))
+    scales = time_scales(machine_of(problem))
     hold = 1 if algo == "recurrent-ppo" else round(scales.quickest / _DECISIONS_PER_CHANGE)
     hold = min(max(hold, 1), MAX_HOLD)
     wear = min(max(scales.wear, _SLOW_WEAR_PERIODS), MAX_SPAN / 10)
     spans = {name: round(tuned[name] * wear, 1) for name in ("shortest_span", "longest_span")}
+    momdp = machine_of(problem).to_momdp()
+    if momdp.first_signal is not None:
+        # It may matter for as long as anything does, and is never shown again.
+        horizon = min(round(1 / (1 - momdp.discount), 1), MAX_SPAN)
+        spans["longest_span"] = max(spans["longest_span"], horizon)
     return tuned | spans | {"hold": hold, "steps": tuned["steps"] * hold}
 
 
@@ -86,10 +100,10 @@ def _tables() -> dict[str, Any]:
     return tomllib.loads((resources.files(__package__) / "recipes.toml").read_text("utf-8"))
 
 
-def _merged(kind: str, subject: Subject, facts: dict[str, str]) -> dict[str, Any]:
+def _merged(kind: str, problem: ProblemOrFleet, facts: dict[str, str]) -> dict[str, Any]:
     """The values of every table whose conditions hold; a later table wins."""
     merged: dict[str, Any] = {}
-    digest = None if isinstance(subject, Fleet) else fingerprint(subject)
+    digest = None if isinstance(problem, Fleet) else fingerprint(problem)
     for table in _tables()[kind]:
         values = dict(table)
         conditions = dict(values.pop("when", {}))
@@ -122,14 +136,14 @@ def _fitted(tuned: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return fitted
 
 
-def check_settings(subject: Subject, settings: Settings) -> None:
-    """Refuse settings that do not suit the subject, or would not fit an ordinary machine."""
-    if isinstance(subject, Fleet) and (settings.algo, settings["hold"]) != ("dqn", 1):
+def check_settings(problem: ProblemOrFleet, settings: Settings) -> None:
+    """Refuse settings that do not suit the problem, or would not fit an ordinary machine."""
+    if isinstance(problem, Fleet) and (settings.algo, settings["hold"]) != ("dqn", 1):
         raise ValueError(
             f"a fleet is trained by dqn with a hold of 1, not by {settings.algo} "
             f"with a hold of {settings['hold']}"
         )
-    inputs = features_for(machine_of(subject), settings, None).size
+    inputs = features_for(machine_of(problem), settings, None).size
     if settings.algo == "dqn":
         rows, advice = 2 * max(settings["buffer_size"], settings["n_envs"]), "buffer_size"
     else:

@@ -12,15 +12,20 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from baselines.agents._curve import GapPoint
+from baselines.agents._curve import GapPoint, read_point, stored_point
 from baselines.agents._features import Normalization
 from baselines.agents._inputs import features_for, measure_normalization
+from baselines.agents._problems import (
+    ProblemOrFleet,
+    ProblemOrFleetLike,
+    load_problem_or_fleet,
+    machine_of,
+)
 from baselines.agents._recipes import check_settings
 from baselines.agents._settings import Settings
 from baselines.agents._stored import read_versioned, reading, write_versioned
-from baselines.agents._subjects import Subject, SubjectLike, load_subject, machine_of
 from solvers._scoring import schedule
-from twocomp_env._base import PathLike, check_writable, require_extra
+from twocomp_env._base import PathLike, check_writable, is_scratch, require_extra
 from twocomp_env._model import Problem, load_problem
 from twocomp_env.fleet import Fleet
 
@@ -56,7 +61,7 @@ class Run:
     fleet: Fleet | None = None
 
     @property
-    def subject(self) -> Subject:
+    def subject(self) -> ProblemOrFleet:
         """What the agent is scored on: the fleet if there is one, or else the model."""
         return self.fleet or self.model
 
@@ -72,7 +77,7 @@ class Run:
 
 
 def new_run(
-    model: SubjectLike,
+    model: ProblemOrFleetLike,
     settings: Settings,
     *,
     out: PathLike | None = None,
@@ -86,9 +91,9 @@ def new_run(
     """
     require_extra("rl", "training")
     model_name = model_name or name_of(model)
-    subject = load_subject(model)
-    model, fleet = machine_of(subject), subject if isinstance(subject, Fleet) else None
-    check_settings(subject, settings)
+    problem = load_problem_or_fleet(model)
+    model, fleet = machine_of(problem), problem if isinstance(problem, Fleet) else None
+    check_settings(problem, settings)
     schedule(model.discount, 2)  # Refuses a discount at which nothing could be scored.
     normalization = measure_normalization(model, settings)
     if out is None:
@@ -140,7 +145,7 @@ def load_run(folder: PathLike) -> Run:
             steps=int(progress["steps"]),
             seconds=float(progress["seconds"]),
             cpu_seconds=float(progress["cpu_seconds"]),
-            curve=tuple(GapPoint(**point) for point in progress["curve"]),
+            curve=tuple(map(read_point, progress["curve"])),
         )
 
 
@@ -150,11 +155,11 @@ def progress_of(run: Run) -> dict[str, Any]:
         "steps": run.steps,
         "seconds": run.seconds,
         "cpu_seconds": run.cpu_seconds,
-        "curve": [dataclasses.asdict(point) for point in run.curve],
+        "curve": list(map(stored_point, run.curve)),
     }
 
 
-def name_of(model: SubjectLike) -> str:
+def name_of(model: ProblemOrFleetLike) -> str:
     """A built-in model's name, or a file's without its folder and suffix."""
     if isinstance(model, Fleet):
         return "fleet"
@@ -182,7 +187,7 @@ def _make_empty(folder: Path, *, overwrite: bool) -> None:
     check_writable(folder / RUN_FILE, overwrite=True)
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / RUN_FILE).exists():
-        if any(folder.iterdir()):
+        if not all(map(is_scratch, folder.iterdir())):
             raise FileExistsError(f"{folder} holds other files; choose a new or empty folder")
         return
     if not overwrite:

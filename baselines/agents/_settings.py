@@ -65,7 +65,23 @@ _RULES = {
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """A complete recipe. `recipe` makes one; `settings["steps"]` reads a value."""
+    """A complete recipe. `recipe` makes one; `settings["steps"]` reads a value.
+
+    The values below are ours, and the others are Stable-Baselines3's arguments of the same names.
+    A2C uses Adam and normalised advantages. Buffers and networks may hold 2²⁹ numbers in all.
+
+    - `steps` is the length of training over all `n_envs` environments, rounded up to a rollout.
+    - `hold` is the periods between decisions in training. Fleets and `recurrent-ppo` have none.
+    - `frame_stack` is how many of its latest observations the agent sees, at most 256.
+    - `averages` is how many moving averages of its signals it sees. Their time constants run from
+      `shortest_span` to `longest_span` periods.
+    - `clear_stack` empties both when a raw signal says that U2 is new.
+    - `show_action` adds its last action, which a `Momdp`'s signals need not tell.
+    - `normalize` standardises observations, by statistics of randomly maintained systems.
+    - `reward_scale` is the standard deviation of the rewards that the agent sees.
+    - `width`, `layers`, `relu` (else tanh) and `lstm_hidden_size` shape the network.
+    - `ent_coef` falls to `final_ent_coef` as the share of steps left, raised to `ent_power`.
+    """
 
     algo: str
     observation: str

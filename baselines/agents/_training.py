@@ -16,9 +16,9 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from baselines.agents._algorithms import lean_torch
 from baselines.agents._checkpoints import agent_of, restore_algorithm, save_checkpoint
-from baselines.agents._curve import Watcher, draw_curve, log_gap, write_curve
+from baselines.agents._curve import Watcher, draw_curve, gap_in_words, log_gap, write_curve
+from baselines.agents._problems import score_on, solve_problem_or_fleet
 from baselines.agents._runs import CURVE_FILE, FIGURE_FILE, TENSORBOARD_FOLDER, Run, load_run
-from baselines.agents._subjects import score_on, solve_subject
 from baselines.agents._time_scales import idle_action
 from twocomp_env._base import PathLike
 
@@ -30,6 +30,8 @@ _EPISODES_PER_SCORE, _FLEETS_PER_SCORE = 128, 16
 _SHARE_OF_IDLING, _SMALL_GAP_PERCENT = 0.8, 1.0
 _LOG_ENTRIES = 100
 _SECONDS_BETWEEN_CHECKPOINTS = 10.0
+# The horizons of all scores together. More draw a finer curve, and take time from training.
+_SCORED_PERIODS = 2500
 
 
 def train(folder: PathLike, *, solution: Any = None, progress: Progress | None = None) -> Run:
@@ -45,7 +47,7 @@ def train(folder: PathLike, *, solution: Any = None, progress: Progress | None =
     """
     run = load_run(folder)
     if solution is None and run.settings.observation != "state":
-        solution = solve_subject(run.subject)
+        solution = solve_problem_or_fleet(run.subject)
     scorer = functools.partial(
         score_on,
         run.subject,
@@ -53,13 +55,9 @@ def train(folder: PathLike, *, solution: Any = None, progress: Progress | None =
         solution=solution,
     )
     # A score takes as long as the horizon, so a discount very near 1 gets fewer.
-    scores = min(math.ceil(2500 * (1 - run.model.discount)), _MOST_SCORES)
+    scores = min(math.ceil(_SCORED_PERIODS * (1 - run.model.discount)), _MOST_SCORES)
     marks = [run.settings["steps"] * share // scores for share in range(scores + 1)]
-    run = learn(run, Watcher(scorer, marks), progress)
-    write_curve(run.curve, run.folder / CURVE_FILE)
-    draw_curve(run.curve, run.folder / FIGURE_FILE, title=f"{run.name} on {run.model_name}")
-    _warn_if_no_better_than_idling(run, scorer)
-    return run
+    return learn(run, Watcher(scorer, marks), progress)
 
 
 def learn(run: Run, watcher: Watcher, progress: Progress | None = None) -> Run:
@@ -68,11 +66,16 @@ def learn(run: Run, watcher: Watcher, progress: Progress | None = None) -> Run:
     if not run.finished:
         with lean_torch():
             _learn(run, watcher, progress)
-    return load_run(run.folder)
+    run = load_run(run.folder)
+    write_curve(run.curve, run.folder / CURVE_FILE)
+    draw_curve(run.curve, run.folder / FIGURE_FILE, title=f"{run.name} on {run.model_name}")
+    _warn_if_no_better_than_idling(run, watcher.scorer)
+    return run
 
 
 def _warn_if_no_better_than_idling(run: Run, scorer: Callable[..., Any]) -> None:
-    if not run.curve or run.curve[-1].gap_percent < _SMALL_GAP_PERCENT:
+    # Without a percentage nothing says what a small gap is, and never acting may well be best.
+    if not run.curve or not run.curve[-1].gap_percent >= _SMALL_GAP_PERCENT:
         return
     idle, gap = idle_action(run.model), run.curve[-1].gap_percent
     idling = scorer(
@@ -83,7 +86,7 @@ def _warn_if_no_better_than_idling(run: Run, scorer: Callable[..., Any]) -> None
             f"{run.name} ended {gap:.3g}% over the optimum, which is little or no better than "
             f"never acting ({idling.gap_percent:.3g}%). Try more steps, or a larger hold or "
             "gae_lambda",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
@@ -152,7 +155,7 @@ class _Supervisor(BaseCallback):
         if scored or time.monotonic() - self._saved > _SECONDS_BETWEEN_CHECKPOINTS:
             self._save()
         if self._progress:
-            detail = f"gap {curve[-1].gap_percent:.2f}%" if curve else ""
+            detail = gap_in_words(curve[-1]) if curve else ""
             self._progress(self._steps, settings["steps"], detail)
 
     def _on_training_end(self) -> None:

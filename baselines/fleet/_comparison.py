@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines._rules import Entrant, as_entrants
 from baselines.fleet._rules import (
     each_for_itself,
     fixed_rotation,
@@ -34,6 +35,8 @@ FLEET_BASELINES: Mapping[str, Callable[..., Any]] = MappingProxyType(
     }
 )
 _MOST_POINTS = 200
+# A sweep's default numbers of crews. Each costs a solve and a comparison.
+_SWEEP_POINTS = 7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,16 +73,16 @@ def compare_fleet(
         solution: The fleet's solution, if it is at hand.
         progress: Called with how many are done, how many there are, and the next one's name.
     """
-    agents, chosen = dict(agents or {}), _checked(names)
-    for name in agents.keys() & chosen:
-        raise ValueError(f"an agent is called {name!r}, which is another row's name")
+    chosen = _checked(names)
+    agents = as_entrants(agents, chosen)
     solution, scores = solution_for(fleet, "belief", solution), {}
     # Agents go first, so that one that does not fit is refused early.
     for done, name in enumerate([*agents, *chosen]):
         if progress:
             progress(done, len(agents) + len(chosen), name)
-        agent = agents[name] if name in agents else FLEET_BASELINES[name](fleet, solution)
-        scores[name] = score_fleet(agent, fleet, seed=seed, solution=solution)
+        entrant = agents.get(name) or Entrant(name, FLEET_BASELINES[name](fleet, solution), {})
+        options = {"seed": seed, "solution": solution, **entrant.options}
+        scores[name] = score_fleet(entrant.agent, fleet, **options)
     ordered = {name: scores[name] for name in (*chosen, *agents)}
     return FleetComparison(fleet=fleet, lower=solution.lower, scores=ordered)
 
@@ -123,7 +126,7 @@ def sweep_crews(
 def _around_demand(fleet: Fleet) -> list[int]:
     demand = free_demand(fleet)
     most = min(max(math.ceil(4 / 3 * demand), 4), fleet.machines)
-    return np.linspace(max(demand / 3, 1), most, 7).round().astype(int).tolist()
+    return np.linspace(max(demand / 3, 1), most, _SWEEP_POINTS).round().astype(int).tolist()
 
 
 def _checked(names: Iterable[str] | None) -> list[str]:

@@ -1,48 +1,27 @@
 """Each rung's best known bounds. Gaps are measured from these, so no machine's load moves them."""
 
 import dataclasses
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from baselines.agents._stored import read_versioned, reading, write_versioned
-from baselines.agents._subjects import digest_of, solve_subject
+from baselines._runs import Bounds
+from baselines.agents import (
+    digest_of,
+    read_versioned,
+    reading,
+    solve_problem_or_fleet,
+    write_versioned,
+)
 from baselines.protocol._rungs import DATA, Rung, load_protocol
+from solvers._pbvi import check_problem
+from solvers.verify import verify
 from twocomp_env._base import PathLike, check_writable
+from twocomp_env.fleet import Fleet
 
-_FORMAT = 1
-
-
-@dataclasses.dataclass(frozen=True)
-class Bounds:
-    """Proved bounds on a rung's optimum. A fleet has no upper one."""
-
-    lower: float
-    upper: float | None
-
-    @property
-    def reference(self) -> float:
-        """What a gap is measured from: the upper bound if there is one."""
-        return self.lower if self.upper is None else self.upper
-
-    @property
-    def width_percent(self) -> float | None:
-        """How far the optimum may lie below the upper bound."""
-        return None if self.upper is None else -self.gap_percent(self.lower)
-
-    def gap_percent(self, cost: float) -> float:
-        """How far a cost is above `reference`."""
-        return 100 * (cost - self.reference) / self.reference
-
-    def overlaps(self, other: "Bounds") -> bool:
-        """Whether one optimum can lie within both."""
-        both = self.tightened(other)
-        return both.upper is None or both.lower <= both.upper
-
-    def tightened(self, other: "Bounds") -> "Bounds":
-        """The better of each bound."""
-        uppers = [upper for upper in (self.upper, other.upper) if upper is not None]
-        return Bounds(max(self.lower, other.lower), min(uppers, default=None))
+_FORMAT = 2  # Format 1 had no blind optimum.
+_BLIND_TOLERANCE = 1e-6  # A signal share needs no more, and finer ones make large certificates.
 
 
 def best_bounds() -> dict[str, Bounds]:
@@ -51,33 +30,40 @@ def best_bounds() -> dict[str, Bounds]:
     document = read_versioned(path, _FORMAT)
     with reading(path):
         return {
-            name: Bounds(stored["lower"], stored["upper"])
-            for name, stored in document["rungs"].items()
-            if stored["digest"] == digest_of(rungs[name].problem)
+            name: Bounds(stored["lower"], stored["upper"], stored.get("blind"))
+            for name, rung in rungs.items()
+            if (stored := document["rungs"].get(rung._home))
+            and stored["digest"] == digest_of(rung.problem)
         }
 
 
 def prove(rung: Rung, **options: Any) -> Bounds:
-    """Bounds from a fresh solve, with `options` such as `time_limit` for the solver."""
-    return bounds_of(solve_afresh(rung, **options))
+    """Bounds from a fresh solve, with `options` such as `time_limit` for the solver.
+
+    They are those that `solvers.verify` finds in its certificate. A fleet's bound has none.
+    """
+    if isinstance(problem := rung.problem, Fleet):
+        return Bounds(solve_problem_or_fleet(problem, cache=False, **options).lower, None)
+    limit = {name: options[name] for name in options.keys() & {"time_limit"}}
+    blind = _verified(problem._without_signals(), **limit, tolerance=_BLIND_TOLERANCE)
+    return Bounds(*_verified(problem, **options), blind)
 
 
-def solve_afresh(rung: Rung, **options: Any) -> Any:
-    """A solution that owes nothing to what was solved before."""
-    return solve_subject(rung.problem, cache=False, **options)
-
-
-def bounds_of(solution: Any) -> Bounds:
-    """Those of a model's or a fleet's solution."""
-    return Bounds(solution.lower, getattr(solution, "upper", None))
+def _verified(problem: Any, **options: Any) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory(prefix="twocomp-") as scratch:
+        path = Path(scratch, "proof.npz")
+        solve_problem_or_fleet(problem, cache=False, **{"certificate": path} | options)
+        path = options.get("certificate") or path
+        check_problem(path, problem)
+        return verify(path)
 
 
 def save_bounds(bounds: Mapping[str, Bounds], path: PathLike, *, overwrite: bool = False) -> None:
     """Write bounds by rung, in the form of the shipped `bounds.json`."""
     check_writable(path, overwrite=overwrite)
     rungs = {
-        name: dataclasses.asdict(bounds[name]) | {"digest": digest_of(rung.problem)}
+        rung._home: dataclasses.asdict(known) | {"digest": digest_of(rung.problem)}
         for name, rung in load_protocol().rungs.items()
-        if name in bounds
+        if (known := bounds.get(rung._home) or bounds.get(name))
     }
     write_versioned(Path(path), {"rungs": rungs}, _FORMAT)

@@ -1,54 +1,40 @@
-"""From stored costs to gaps: a row for each rung, track and entry."""
+"""A folder's runs beside the shipped ones, measured from the shipped bounds."""
 
 import dataclasses
-import math
 import statistics
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from baselines.protocol._bounds import Bounds, best_bounds
-from baselines.protocol._outcomes import (
-    OUTCOMES_FILE,
-    Outcome,
-    protocol_of,
-    read_outcomes,
-    stored_outcomes,
-)
+from baselines import _runs
+from baselines._runs import Bounds, Outcome, Row
+from baselines.agents import digest_of
+from baselines.protocol._bounds import best_bounds
 from baselines.protocol._rungs import DATA, Protocol, load_protocol
-from baselines.studies._summary import bootstrap_interval, interquartile_mean
 from twocomp_env._base import PathLike
+
+FEWEST_SEEDS = 3  # On each rung of the core, for a headline.
+_READ_NO_SIGNAL = ("blind", "fixed_age", "run_to_failure", "random")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Row:
-    """One entry on one rung and track. Gaps are in percent, from the shipped bounds.
+class Headline:
+    """An agent's mean signal share over the core. The other attributes are as for a `Row`.
 
     Attributes:
-        shipped: Whether these are the runs that came with twocomp.
-        gaps: Each finished run's final gap.
-        iqm: Their interquartile mean.
-        interval: Its 95% bootstrap interval over seeds, or None for a single run.
-        stderr: The largest scoring error of a run.
-        steps_to_target: The median of the steps after which a run was first scored within the
-            target; None if the median run never was, and for a baseline.
-        steps: The median, as is `cpu_seconds`. A baseline has none.
+        interval: Its 95% bootstrap interval, with the seeds of each rung resampled apart.
+        seeds: The fewest on any rung.
     """
 
-    rung: str
-    track: str
     entry: str
-    shipped: bool
-    gaps: tuple[float, ...]
-    iqm: float
+    signal_share: float
     interval: tuple[float, float] | None
-    stderr: float
-    steps_to_target: int | None
-    steps: int | None
-    cpu_seconds: float
+    seeds: int
+    shipped: bool
+    informed: bool
+    declared: bool
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -56,8 +42,11 @@ class Leaderboard:
     """A folder's rows beside ours, best first within a rung and a track.
 
     Attributes:
+        rows: Those that are not `in_plan` come after all the others.
+        headlines: Best first, of the agents with three of the plan's seeds on every core rung.
         own: Every run in the folder, failed ones included.
         failures: The runs that failed in this call of `run_protocol`.
+        kept: How many of its runs that call found finished.
     """
 
     protocol: Protocol
@@ -65,16 +54,16 @@ class Leaderboard:
     rows: tuple[Row, ...]
     own: tuple[Outcome, ...]
     failures: tuple[Outcome, ...] = ()
+    kept: int = 0
+    headlines: tuple[Headline, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `twocomp protocol --json` prints."""
-        return {
-            "protocol": self.protocol.version,
-            "quick": self.protocol.quick,
-            "bounds": {name: dataclasses.asdict(bounds) for name, bounds in self.bounds.items()},
-            "leaderboard": [dataclasses.asdict(row) for row in self.rows],
-            "runs": [dataclasses.asdict(outcome) for outcome in self.own],
-        }
+        runs = [_runs.facts_of(run, self.protocol.target_percent) for run in self.own]
+        heading: dict[str, Any] = {"protocol": self.protocol.version, "quick": self.protocol.quick}
+        heading |= {"core": self.protocol.core, "headlines": self.headlines}
+        rest = {"bounds": self.bounds, "leaderboard": self.rows, "runs": runs, "kept": self.kept}
+        return _runs.strict_json(heading | rest)
 
 
 def load_leaderboard(folder: PathLike | None = None) -> Leaderboard:
@@ -82,41 +71,60 @@ def load_leaderboard(folder: PathLike | None = None) -> Leaderboard:
     protocol, own = load_protocol(), []
     if folder is not None:
         folder = Path(folder).expanduser()
-        protocol, own = protocol_of(folder), list(stored_outcomes(folder).values())
+        quick = _runs.read_heading(folder, protocol.version)["quick"]
+        protocol, own = load_protocol(quick=bool(quick)), _runs.stored_outcomes(folder)
     bounds = {name: known for name, known in best_bounds().items() if name in protocol.rungs}
-    rows = {}
-    # A folder's runs of one of our entries take the place of the shipped ones.
-    for outcomes, shipped in ((read_outcomes(DATA / OUTCOMES_FILE), True), (own, False)):
-        groups = defaultdict(list)
-        for run in outcomes:
-            if run.error is None and run.rung in bounds:
-                groups[run.rung, run.track, run.entry].append(run)
-        for key, runs in groups.items():
-            rows[key] = _row(runs, bounds[key[0]], protocol.target_percent, shipped)
-    order = list(protocol.rungs)
-    ranked = sorted(rows.values(), key=lambda row: (order.index(row.rung), row.track, row.iqm))
-    return Leaderboard(protocol=protocol, bounds=bounds, rows=tuple(ranked), own=tuple(own))
-
-
-def steps_to_target(run: Any, bounds: Bounds, target: float) -> float:
-    """The steps of the run's first score within the target, or infinity."""
-    points = [*run.curve, (run.steps, run.cost)] if run.steps is not None else []
-    return min((n for n, cost in points if bounds.gap_percent(cost) <= target), default=math.inf)
-
-
-def _row(runs: Sequence[Any], bounds: Bounds, target: float, shipped: bool) -> Row:
-    first, gaps = runs[0], np.array([bounds.gap_percent(run.cost) for run in runs])
-    needed = statistics.median_high(steps_to_target(run, bounds, target) for run in runs)
-    return Row(
-        rung=first.rung,
-        track=first.track,
-        entry=first.entry,
-        shipped=shipped,
-        gaps=tuple(gaps.tolist()),
-        iqm=float(interquartile_mean(gaps)),
-        interval=bootstrap_interval(gaps),
-        stderr=100 * max(run.stderr for run in runs) / bounds.reference,
-        steps_to_target=None if needed == math.inf else int(needed),
-        steps=None if first.steps is None else statistics.median_high(run.steps for run in runs),
-        cpu_seconds=statistics.median(run.cpu_seconds for run in runs),
+    for run in own:
+        rung = protocol.rungs.get(run.rung)
+        if rung is None or run.model_digest not in ("", digest_of(rung.problem)):
+            raise ValueError(f"{folder} is damaged: its {run.rung!r} is no rung of the protocol")
+    ours, own = (
+        [dataclasses.replace(run, bounds=bounds[run.rung]) for run in runs if run.rung in bounds]
+        for runs in (_runs.read_outcomes(DATA / "results.json"), own)
     )
+    shipped = _runs.summarize(ours, protocol.target_percent, shipped=True)
+    here = _runs.summarize(own, protocol.target_percent)
+    # A folder's runs of one of our agents take the place of the shipped ones. A file that is named
+    # like one of ours may be anything.
+    rows = {
+        (row.rung, row.track, row.entry, row.in_plan, ".py" in row.entry and row.shipped): row
+        for row in _with_shared_baselines([*shipped, *here], protocol)
+    }
+    place = list(protocol.rungs).index
+    ranked = sorted(rows.values(), key=lambda r: (not r.in_plan, place(r.rung), r.track, r.regret))
+    headlines = [each for found in (shipped, here) for each in _headlines(found, protocol.core)]
+    return Leaderboard(
+        protocol=protocol,
+        bounds=bounds,
+        rows=tuple(ranked),
+        own=tuple(own),
+        headlines=tuple(sorted(headlines, key=lambda each: -each.signal_share)),
+    )
+
+
+def _with_shared_baselines(rows: Sequence[Row], protocol: Protocol) -> Iterator[Row]:
+    """The rows, with each baseline's on every rung that has its problem."""
+    for row in rows:
+        if row.steps is not None:
+            yield row
+            continue
+        for rung in (rung for rung in protocol.rungs.values() if rung._home == row.rung):
+            handed = bool(rung.gauges) and row.entry not in _READ_NO_SIGNAL
+            yield dataclasses.replace(row, rung=rung.name, handed=handed)
+
+
+def _headlines(rows: Sequence[Row], core: Sequence[str]) -> Iterator[Headline]:
+    counted = [row for row in rows if row.in_plan and row.track == "raw" and row.rung in core]
+    for entry in dict.fromkeys(row.entry for row in counted):
+        own = [r for r in counted if r.entry == entry and len(r.signal_shares) >= FEWEST_SEEDS]
+        if len(own) == len(core):
+            own.sort(key=lambda row: row.rung)
+            yield Headline(
+                entry=entry,
+                signal_share=statistics.fmean(row.signal_share or 0.0 for row in own),
+                interval=_runs.bootstrap_interval(*(np.array(row.signal_shares) for row in own)),
+                seeds=min(len(row.gaps) for row in own),
+                shipped=own[0].shipped,
+                informed=any(row.informed for row in own),
+                declared=any(row.declared for row in own),
+            )

@@ -1,145 +1,192 @@
-"""The leaderboard as Markdown with its figures, and a folder's runs as CSV."""
+"""The leaderboard as tables, and as a page with its figures."""
 
+import dataclasses
+import itertools
 import math
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from baselines.protocol._figures import dial_figure, ladder_figure
-from baselines.protocol._leaderboard import Leaderboard, Row, steps_to_target
-from baselines.protocol._rungs import Rung
-from baselines.studies._reports import (
-    LEADERBOARD_FILE,
-    TABLE_FILE,
-    interval_text,
-    percent,
-    plain_markdown,
-)
-from twocomp_env._base import PathLike, check_writable, csv_text, save_figure, write_text
+from baselines import _runs
+from baselines._runs import Row
+from baselines.protocol._leaderboard import Headline, Leaderboard
+from baselines.protocol._rungs import Rung, load_protocol
+from twocomp_env._base import PathLike, check_writable, save_figure, write_text
 
-_FIGURES = {"images/leaderboard.png": ladder_figure, "images/dial.png": dial_figure}
-_PAGE = """# Leaderboard
-
+_FILES = ("leaderboard.md", "images/leaderboard.png", "images/dial.png", "images/gauges.png")
+_OPENING = """\
 These are the results of version {version} of the protocol, as `twocomp protocol` writes them.
 A gap is the cost over the optimum's best known upper bound, in percent. A fleet has only a lower
-bound, so its gap is measured from that.{quick}
+bound, so its gap is measured from that.
 
-![Each entry's gap on each rung](images/leaderboard.png)
+Each agent stands beside the best baseline: on the raw track the best that reads raw observations,
+and on the belief track the best of all. {verdict}
 
-![The gap against k, with the proved bracket, the baselines and the agents](images/dial.png)
+## The core
 
-## Results
+The headline is an agent's mean signal share over the raw tracks of {core}.
+It takes three of the plan's seeds on each.
 
-The gap is the interquartile mean over seeds, with its bootstrap interval. The scoring error is the
-largest standard error of one run's gap. Steps and seconds are medians for one run. A baseline is
-tuned with full knowledge of the model, and takes no steps.
+{headlines}
 
-{results}
+## Figures
 
-The seconds of the shipped runs are those of training or tuning on one core of a busy two-core
-AMD EPYC (Zen 3 or 4) virtual machine.
+{gauges}![Each entry's gap on each rung](images/leaderboard.png)
 
-## Rungs
+![The gap against k, with the proved bracket, the baselines and the agents](images/dial.png)"""
+_NOTES = """\
+{own}The seconds of the shipped runs are those of one core of a busy two-core virtual machine, an
+AMD EPYC. The agents of version 1 were scored by an earlier release than the baselines, so mind the
+scoring error in a close call."""
+_GAUGES = "![Each agent's signal share against the number of gauges on {}](images/gauges.png)\n\n"
+_QUICK = "This is the quick form. Its runs had {steps:,} steps, and the shipped ones their budget."
 
-A true gap can be larger than the one above by the width of the bracket.
 
-{rungs}
-"""
-_QUICK = """
+def tables(board: Leaderboard) -> tuple[list[dict[str, str]], list[dict[str, str]]]:
+    """The cells of the ranked rows, and of those outside the plan."""
+    target = board.protocol.target_percent
 
-**This is the quick form.** Its runs had {steps:,} steps, and the shipped ones their full budget."""
+    def line(row: Row) -> dict[str, str]:
+        names = {"rung": row.rung, "track": row.track, "entry": _marked(row)}
+        return names | _runs.cells(row, target)
+
+    ranked = [row for group in _contests(board) for row in group]
+    return list(map(line, ranked)), [line(row) for row in board.rows if not row.in_plan]
+
+
+def headline_table(board: Leaderboard) -> list[dict[str, str]]:
+    """The cells of the agents that have the whole core."""
+    return [
+        {
+            "entry": _marked(each),
+            "seeds": str(each.seeds),
+            "mean signal share": f"{each.signal_share:z.3f}",
+            "95% interval": " to ".join(f"{end:z.3f}" for end in each.interval or ()),
+        }
+        for each in board.headlines
+    ]
+
+
+def _marked(row: Row | Headline) -> str:
+    return _runs.marked(row) + " *" * (not row.shipped)
+
+
+def verdict(board: Leaderboard, rungs: set[str] | None = None) -> str:
+    """Where a baseline beats every agent, on these rungs or on all."""
+    fair = ([row for row in group if not row.handed] for group in _contests(board))
+    winners = [rows[0] for rows in fair if len(rows) > 1 and rows[0].steps is None]
+    places = {
+        track: [r.rung for r in winners if r.track == track and r.rung in (rungs or board.bounds)]
+        for track in ("belief", "raw")
+    }
+    won = [
+        f"on the {track} track of {', '.join(names)}" for track, names in places.items() if names
+    ]
+    return f"A baseline beats every agent {'; and '.join(won)}." if won else ""
+
+
+def _contests(board: Leaderboard) -> list[list[Row]]:
+    """For each rung and track, its agents and its best baseline, best first.
+
+    With gauges, the best baseline that is handed more than the agents stands there too.
+    """
+    contests = []
+    for name in board.bounds:
+        rows = sorted((r for r in board.rows if r.in_plan and r.rung == name), key=lambda r: r.iqm)
+        for track in board.protocol.rungs[name].tracks:
+            rules = [r for r in rows if r.steps is None]
+            best = [r for r in rules if track in (r.track, "belief") and not r.handed][:1]
+            best += [r for r in rules if r.handed][:1]
+            group = [r for r in rows if r in best or (r.steps is not None and r.track == track)]
+            contests.append([dataclasses.replace(row, track=track) for row in group])
+    return list(filter(None, contests))
 
 
 def write_leaderboard(board: Leaderboard, folder: PathLike, *, overwrite: bool) -> None:
     """Write `leaderboard.md`, and its figures under `images/`."""
-    folder = Path(folder).expanduser()
-    for name in (LEADERBOARD_FILE, *_FIGURES):
-        check_writable(folder / name, overwrite=overwrite)
-    write_text(folder / LEADERBOARD_FILE, markdown(board), overwrite=True)
-    for name, draw in _FIGURES.items():
-        save_figure(draw(board), folder / name, overwrite=True)
+    page, ladder, dial, by_gauges = paths = [Path(folder).expanduser() / name for name in _FILES]
+    for path in paths:
+        check_writable(path, overwrite=overwrite)
+    write_text(page, markdown(board), overwrite=True)
+    rows = [row for group in _contests(board) for row in group if not row.handed]
+    rows += [row for row in board.rows if not row.in_plan and row.steps is not None]
+    ours = {row.entry for row in rows if row.shipped}
+    rows = [dataclasses.replace(row, entry=_label(row, ours)) for row in rows]
+    clocks = {name: k for name in board.bounds if (k := board.protocol.rungs[name].clock)}
+    widths = [board.bounds[name].width_percent for name in clocks]
+    save_figure(_runs.ladder_figure(rows), ladder, overwrite=True)
+    save_figure(_runs.dial_figure(rows, clocks, widths), dial, overwrite=True)
+    if gauges := _gauges_dial(board):
+        agents = [row for row in rows if row.rung in gauges and row.steps is not None]
+        save_figure(_runs.gauges_figure(agents, gauges), by_gauges, overwrite=True)
 
 
-def write_table(board: Leaderboard, folder: Path) -> None:
-    """Write a row for each of the folder's runs."""
-    header = "rung track entry seed gap_percent cost stderr steps_to_target steps cpu_seconds error"
-    rows: list[Sequence[object]] = [header.split()]
-    for run in board.own:
-        values, bounds = dict(vars(run)), board.bounds[run.rung]
-        if run.cost is not None:
-            needed = steps_to_target(run, bounds, board.protocol.target_percent)
-            values["gap_percent"] = bounds.gap_percent(run.cost)
-            values["steps_to_target"] = needed if needed < math.inf else None
-        rows.append([values.get(name) for name in header.split()])
-    write_text(folder / TABLE_FILE, csv_text(rows), overwrite=True)
+def _gauges_dial(board: Leaderboard) -> dict[str, int]:
+    """The gauges on the rungs of the first problem with any, once an agent has a share there."""
+    rungs = [rung for rung in board.protocol.rungs.values() if rung.gauges]
+    dial = {r.name: r.gauges for r in rungs if r.gauges and r._home == rungs[0]._home}
+    drawn = (row for row in board.rows if row.rung in dial and row.steps is not None)
+    return dial if any(row.signal_shares for row in drawn) else {}
+
+
+def _label(row: Row, ours: set[str]) -> str:
+    if row.steps is None:
+        return "best baseline"
+    here = ", run here" * (row.entry in ours and not row.shipped)
+    return row.entry + ", informed" * row.informed + (here if row.in_plan else ", outside the plan")
 
 
 def markdown(board: Leaderboard) -> str:
     """The page."""
-    protocol = board.protocol
-    target = f"steps to {protocol.target_percent:g}%"
-    results = _table(
-        ["rung", "track", "entry"],
-        ["runs", "gap %", "95% interval", "scoring error", target, "steps", "CPU s"],
-        map(_result_cells, board.rows),
-    )
-    rungs = _table(
-        ["rung", "problem"],
-        ["budget", "lower bound", "upper bound", "bracket %"],
-        (_rung_cells(protocol.rungs[name], board) for name in board.bounds),
-    )
-    quick = _QUICK.format(steps=protocol.pick(None)[0].steps) if protocol.quick else ""
-    page = _PAGE.format(version=protocol.version, quick=quick, results=results, rungs=rungs)
-    failures = [f"- {plain_markdown(run.failure)}\n" for run in board.own if run.error is not None]
-    return page + ("\n## Failed runs\n\n" + "".join(failures) if failures else "")
-
-
-def target_text(row: Row) -> str:
-    """The steps to the target; nothing for a baseline."""
-    if row.steps is None:
-        return ""
-    return "not reached" if row.steps_to_target is None else _steps_text(row.steps_to_target)
-
-
-def _steps_text(steps: int) -> str:
-    return f"{steps / 1e6:.3g}M" if steps >= 999_500 else f"{steps / 1e3:.3g}k"
-
-
-def _result_cells(row: Row) -> list[str]:
-    entry = plain_markdown(row.entry)
-    return [
-        row.rung,
-        plain_markdown(row.track),
-        entry if row.shipped else f"**{entry}**",
-        str(len(row.gaps)),
-        percent(row.iqm),
-        interval_text(row),
-        percent(row.stderr),
-        target_text(row),
-        "" if row.steps is None else _steps_text(row.steps),
-        f"{row.cpu_seconds:.0f}",
+    protocol, (ranked, outside) = board.protocol, tables(board)
+    rungs = [protocol.rungs[name] for name in board.bounds]
+    own = "\\* was run here. " * bool(board.own)
+    sections = [*_runs.footnotes(ranked, outside), _NOTES.format(own=own)]
+    if outside:
+        quick = [_QUICK.format(steps=rungs[0].steps)] * protocol.quick
+        sections += ["## Outside the plan, and not ranked", *quick, _runs.markdown_table(outside)]
+    sections += [
+        "## Every baseline",
+        "Their gaps in percent, with the observations that each reads. A rung with gauges has its "
+        "problem's.",
     ]
+    found = {(row.rung, row.entry): row for row in board.rows if row.in_plan}
+    homes = [rung for rung in rungs if rung._home == rung.name]
+    for names, group in itertools.groupby(homes, lambda rung: rung.baselines):
+        columns = [rung.name for rung in group]
+        lines = [[found[rung, name] for rung in columns if (rung, name) in found] for name in names]
+        table = [
+            {"baseline": rows[0].entry, "track": rows[0].track}
+            | dict.fromkeys(columns, "")
+            | {row.rung: _runs.gap_text(row) for row in rows}
+            for rows in filter(None, lines)
+        ]
+        sections.append(_runs.markdown_table(table))
+    sections += [
+        "## Rungs",
+        "A true gap can be larger than the one above by the width of the bracket.",
+        _runs.markdown_table([_rung_cells(rung, board.bounds[rung.name]) for rung in rungs]),
+    ]
+    dial, headlines = list(_gauges_dial(board)), headline_table(board)
+    opening = _OPENING.format(
+        version=protocol.version,
+        verdict=verdict(board),
+        core=", ".join(load_protocol().core),
+        headlines=_runs.markdown_table(headlines) if headlines else "No agent here has that yet.",
+        gauges=_GAUGES.format(protocol.rungs[dial[0]].model) if dial else "",
+    )
+    return _runs.page(opening, ranked, sections, board.own)
 
 
-def _rung_cells(rung: Rung, board: Leaderboard) -> list[str]:
-    bounds, problem = board.bounds[rung.name], f"`{rung.name}`"
-    if rung.fleet:
-        problem = "`{model}`, downtime cost {downtime_cost}, machines {machines:,}, crews {crews}"
-        problem = problem.format(**rung.fleet)
+def _rung_cells(rung: Rung, bounds: _runs.Bounds) -> dict[str, str]:
+    fleet = "{model}, downtime cost {downtime_cost}, machines {machines:,}, crews {crews}"
     # Rounded outwards, so that what is printed is still proved.
-    lower = f"{math.floor(bounds.lower * 1e6) / 1e6:,.6f}"
-    if bounds.upper is None:
-        return [rung.name, problem, _steps_text(rung.steps), lower, "", ""]
-    upper = f"{math.ceil(bounds.upper * 1e6) / 1e6:,.6f}"
-    return [
-        rung.name,
-        problem,
-        _steps_text(rung.steps),
-        lower,
-        upper,
-        f"{bounds.width_percent:.1e}",
-    ]
-
-
-def _table(words: list[str], numbers: list[str], rows: Iterable[list[str]]) -> str:
-    sides = ["---"] * len(words) + ["---:"] * len(numbers)
-    return "\n".join(f"| {' | '.join(row)} |" for row in (words + numbers, sides, *rows))
+    lower, upper = math.floor(bounds.lower * 1e6) / 1e6, math.ceil(bounds.reference * 1e6) / 1e6
+    machine = (rung.model or rung.name) + f", gauges {rung.gauges}" * bool(rung.gauges)
+    return {
+        "rung": rung.name,
+        "problem": fleet.format(**rung.fleet) if rung.fleet else machine,
+        "budget": _runs.steps_text(rung.steps),
+        "lower bound": f"{lower:,.6f}",
+        "upper bound": "" if bounds.upper is None else f"{upper:,.6f}",
+        "bracket %": "" if bounds.upper is None else f"{bounds.width_percent:.1e}",
+        "blind optimum": f"{bounds.blind[1]:,.2f}" if bounds.blind else "",
+    }

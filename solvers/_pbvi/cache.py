@@ -11,7 +11,7 @@ from solvers._solution import Solution, load_solution
 from twocomp_env._model import Problem, fingerprint
 
 # Raise this when a fix to the solver makes earlier results wrong or much looser.
-_GENERATION = 2
+_GENERATION = 4
 MAX_BYTES = 2**30
 # Listing the folder would cost more than solving a small model, so only large files trim it.
 _LARGE_FILE = 2**19

@@ -3,14 +3,20 @@
 import numpy as np
 
 from solvers._pbvi.settling import macqueen
-from solvers._solution import AlphaVectors, Problem, gather_vectors, largest_cost, observed_backup
+from solvers._solution import (
+    AlphaVectors,
+    ProblemArrays,
+    gather_vectors,
+    largest_cost,
+    observed_backup,
+)
 from twocomp_env._base import Floats, Ints
 
 _SWEEPS = 3
 _MOST_TRIED = 16
 
 
-def fallback_vectors(problem: Problem, acts_as: Ints) -> AlphaVectors:
+def fallback_vectors(problem: ProblemArrays, acts_as: Ints) -> AlphaVectors:
     """The action whose few sweeps prove the least cost. That is exact for one that renews all."""
     candidates = []
     for actions in acts_as.T[np.argsort(problem.cost.max(axis=(0, 2)))[:_MOST_TRIED]]:
@@ -24,7 +30,7 @@ def fallback_vectors(problem: Problem, acts_as: Ints) -> AlphaVectors:
     return gather_vectors(costs, actions, np.arange(len(costs)), len(costs))
 
 
-def costless_vectors(problem: Problem, acts_as: Ints) -> AlphaVectors | None:
+def costless_vectors(problem: ProblemArrays, acts_as: Ints) -> AlphaVectors | None:
     """Vectors under which the start never leads to any cost, if one action achieves that.
 
     An allowance for rounding would keep any other upper bound above such an optimum.
@@ -34,9 +40,10 @@ def costless_vectors(problem: Problem, acts_as: Ints) -> AlphaVectors | None:
     if not len(free):
         return None
     # Only what is possible counts: a product of small chances could underflow to zero.
+    rows = problem.transition_rows
     possible = problem._replace(
         cost=_ones_where(problem.cost),
-        transitions=_ones_where(problem.transitions),
+        transition_rows=rows._replace(values=_ones_where(rows.values)),
         move_chances=_ones_where(problem.move_chances),
         discount=1.0,
     )
@@ -51,7 +58,7 @@ def costless_vectors(problem: Problem, acts_as: Ints) -> AlphaVectors | None:
     return None
 
 
-def _backup(problem: Problem, actions: Ints, values: Floats) -> Floats:
+def _backup(problem: ProblemArrays, actions: Ints, values: Floats) -> Floats:
     only = problem._replace(choices=np.array(actions[:, None]))
     return observed_backup(only, values)[np.arange(len(actions)), :, actions]
 

@@ -17,10 +17,14 @@ from twocomp_env._base import Floats, Ints, kernel
 
 # The most entries of `M` that callers should assemble.
 MOST_ENTRIES = 25_000_000
+# A chain of this many states is solved by elimination.
 _DIRECT = 500
-_GROUP = 4
-_STRONG = 0.25
-_RESTART, _MOST_CYCLES = 12, 120
+# States merge in groups of this many, along chances of at least this share of a state's largest.
+_GROUP, _STRONG = 4, 0.25
+# Cycles between restarts, and in all. A solve gives up if this share of the squared residual stays.
+_RESTART, _MOST_CYCLES, _STALLED = 12, 120, 0.9
+# A level gets two cycles only if it is this many times smaller, or the work would double at each.
+_SHRINKAGE = 2.5
 
 
 class _Level(NamedTuple):
@@ -61,7 +65,7 @@ class Chain:
             if (
                 np.abs(left).max() <= residual
                 or deadline.passed()
-                or _dot(left, left) > 0.9 * before
+                or _dot(left, left) > _STALLED * before
             ):
                 break
         return answer
@@ -96,8 +100,7 @@ class Chain:
         if depth + 1 == len(self._levels):
             step += self._factors.solve(merged, self._trans)[groups]
         else:
-            # Two cycles on a level that is hardly smaller would double the work at each one.
-            shrinks = 2.5 * len(merged) <= len(left)
+            shrinks = _SHRINKAGE * len(merged) <= len(left)
             step += self._minimise(depth + 1, merged, 1 + shrinks, 0.0, None)[groups]
         _relax(*_parts(matrix), inverse_diagonal, left, step, True)
         return step

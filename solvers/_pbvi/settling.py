@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from solvers._pbvi.clock import Deadline
-from solvers._solution import Problem
+from solvers._solution import ProblemArrays
 from twocomp_env._base import Floats
 
 # Sweeps of a periodic chain converge only as fast as the discount. Averaging breaks the period.
@@ -15,6 +15,10 @@ _JUDGE_EVERY = 12
 _SWEEPS_PER_SOLVE = 300
 _SWEEPS_AFTER_SOLVE = 3
 _MOST_SOLVES = 40
+# A solve aims at this share of the wanted error, as its residual can have either sign.
+SOLVE_SHARE = 1 / 3
+# A policy that will soon be replaced is evaluated only until its error is this many times less.
+ROUGH_SOLVE = 300
 
 # The least and the greatest change that a sweep made, and the largest value that it met.
 Change = tuple[float, float, float]
@@ -29,7 +33,7 @@ class Settled(NamedTuple):
     solves: int
 
 
-def macqueen(problem: Problem, change: Change, depth: int = 1) -> tuple[float, float]:
+def macqueen(problem: ProblemArrays, change: Change, depth: int = 1) -> tuple[float, float]:
     """`below` and `above` after a sweep, which nests `depth` backups' worth of rounding.
 
     The backup `T` is monotone, and adding `c` to its input adds `γc` to its output. So its fixed
@@ -43,7 +47,7 @@ def macqueen(problem: Problem, change: Change, depth: int = 1) -> tuple[float, f
 
 
 def settle(
-    problem: Problem,
+    problem: ProblemArrays,
     values: Floats,
     sweep: Callable[[], Change],
     solve: Callable[[float], bool],
@@ -73,7 +77,8 @@ def settle(
         if since % _JUDGE_EVERY == 0:
             slow = span * min(span / earlier, 1) ** (_SWEEPS_PER_SOLVE / _JUDGE_EVERY) > wanted
             earlier = span
-        if slow and solvable and (solvable := solve(max(wanted / 3, 0 if linear else span / 300))):
+        residual = max(SOLVE_SHARE * wanted, 0 if linear else span / ROUGH_SOLVE)
+        if slow and solvable and (solvable := solve(residual)):
             solves, since = solves + 1, 0
         elif before is not None:
             values += before

@@ -4,16 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers._scoring.adapting import View
 from solvers._scoring.control import control_for
-from solvers._scoring.episodes import Episodes
+from solvers._scoring.losses import value_operations
 from solvers._scoring.sampling import discounted_sums, episodes_within
 from solvers._solution import Solution
-from twocomp_env._base import Floats, Ints
-from twocomp_env._model import Model, Problem, rules_of
-from twocomp_env._simulation import Simulator
+from twocomp_env._base import Floats
+from twocomp_env._walking import Step, walker_for
 
-_MOST_STEPS, _MOST_OPERATIONS = 2e6, 1.5e10
+# About a second's work, which gives the parts to a few tenths of a percent.
+_MOST_STEPS, _MOST_OPERATIONS, _FEWEST_EPISODES = 2e6, 1.5e10, 128
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,30 +38,23 @@ class CostBreakdown:
 def cost_breakdown(solution: Solution, *, seed: int = 0) -> CostBreakdown:
     """Split the cost of `solution.policy` into running and what its actions are paid for."""
     momdp, control = solution.model.to_momdp(), control_for(solution)
-    parts = {name: part for name, part in _parts(solution.model).items() if part.any()}
+    parts = {name: part for name, part in solution.model._cost_parts().items() if part.any()}
     prices = np.reshape(list(parts.values()), (len(parts), *momdp.cost.shape))
 
-    def measure(now: Simulator, actions: Ints) -> Floats:
+    def measure(step: Step) -> Floats:
         # The total is known far better than its parts, so running is what the others leave of it.
-        spent = prices[:, now.mode, actions, now.hidden]
-        return np.vstack([control.regret(now, actions) - spent.sum(axis=0), spent])
+        spent = prices[:, step.mode, step.action, step.hidden]
+        return np.vstack([control.regret(step) - spent.sum(axis=0), spent])
 
-    operations = control.operations + solution._vectors.costs.size / momdp.modes
+    operations = control.operations + value_operations(solution)
     episodes = episodes_within(momdp.discount, min(_MOST_STEPS, _MOST_OPERATIONS / operations))
-    run = Episodes(solution.policy, View(solution.model, "belief", None)).measuring(measure)
-    sums = discounted_sums(run, momdp.discount, max(episodes, 128), np.random.SeedSequence(seed))
+    walker = walker_for(solution.policy, solution.model, seed=seed)
+    sums = discounted_sums(walker, measure, max(episodes, _FEWEST_EPISODES))
     rest, *spent = sums.mean.tolist()
+    # Chance must not make the running cost less than it can be.
+    least = min(float(momdp.cost.min()), 0.0) / (1 - momdp.discount)
     return CostBreakdown(
-        running=max(control.start + rest, 0.0),
+        running=max(control.start + rest, least),
         stderr=float(sums.stderr.max()),
         **dict(zip(parts, spent, strict=True)),
     )
-
-
-def _parts(problem: Problem) -> dict[str, Floats]:
-    """`[mode, action, hidden]` for each cost but the running one."""
-    cost = problem.to_momdp().cost
-    if not isinstance(problem, Model):
-        return {"actions": cost - cost.min(axis=1, keepdims=True)}
-    parts = rules_of(problem).cost_parts
-    return {name: np.broadcast_to(part[..., None], cost.shape) for name, part in parts.items()}

@@ -1,7 +1,8 @@
 """An agent that keeps its own belief, by a model that may be wrong."""
 
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +10,8 @@ from numpy.typing import ArrayLike
 from solvers._solution import allowed_actions, split_observations
 from twocomp_env import load_problem
 from twocomp_env._base import Bools, Floats, Ints, kernel
-from twocomp_env._model import ProblemLike
-from twocomp_env._simulation import condition, predict
+from twocomp_env._model import Momdp, ProblemLike, SparseRows, first_block_size
+from twocomp_env._simulation import condition_on_end, condition_sparse, predict_sparse
 
 
 class FilteringAgent:
@@ -46,18 +47,7 @@ class FilteringAgent:
         before, transition_of, sensor_of = state or (beliefs, modes, modes)
         if before.shape != beliefs.shape:
             raise ValueError(f"state has shape {before.shape}, expected {beliefs.shape}")
-        _filter(
-            tables.transitions,
-            tables.sensors,
-            tables.start_belief,
-            momdp.start_signal,
-            before,
-            transition_of,
-            sensor_of,
-            slots,
-            starts,
-            beliefs,
-        )
+        _filter(_tables_of(momdp), (before, transition_of, sensor_of), slots, starts, beliefs)
         rest = np.atleast_2d(observation)[:, slots.shape[1] :]
         chosen = self.policy(np.concatenate([beliefs, rest], axis=1, dtype=np.float32))
         actions = allowed_actions(self.model, np.asarray(chosen), modes, observation)
@@ -65,28 +55,46 @@ class FilteringAgent:
         return actions, (beliefs, tables.transition_of.take(taken), tables.sensor_of.take(taken))
 
 
-@kernel(nogil=True, _nrt=False)
+class _Tables(NamedTuple):
+    transitions: SparseRows
+    likelihoods: SparseRows
+    terminal: Bools
+    first_beliefs: Floats  # [slot, hidden]: the belief of an episode that begins with this signal
+    signals: int
+    start_signal: int
+
+
+@functools.lru_cache(maxsize=8)
+def _tables_of(momdp: Momdp) -> _Tables:
+    tables, starts = momdp.tables, momdp.tables.starts
+    first = np.tile(tables.start_belief, (first_block_size(momdp, "raw"), 1))
+    if tables.first_signal is not None:
+        first[starts.signals] = starts.beliefs
+    rows = tables.transition_rows, tables.likelihood_rows
+    return _Tables(*rows, tables.terminal, first, momdp.signals, momdp.start_signal)
+
+
+@kernel(nogil=True)
 def _filter(
-    transitions: Floats,
-    sensors: Floats,
-    start_belief: Floats,
-    start_signal: int,
-    before: Floats,
-    transition_of: Ints,
-    sensor_of: Ints,
+    tables: _Tables,
+    state: tuple[Floats, Ints, Ints],
     slots: Floats,
     starts: Bools,
     beliefs: Floats,
 ) -> None:
-    size = len(start_belief)
+    before, transition_of, sensor_of = state
+    predicted, ends = np.empty((1, beliefs.shape[1])), tables.terminal.any()
     for row in range(len(beliefs)):
         signal, chance = 0, 0.0
         for slot in range(slots.shape[1]):
             signal = slot if slots[row, slot] > 0.5 else signal
-        if not starts[row] and signal < sensors.shape[2]:
-            predict(size, before, row, transitions, transition_of[row], beliefs, row)
-            chance = condition(size, beliefs, row, sensors[sensor_of[row]], signal, beliefs, row)
+        if not starts[row] and signal < tables.signals:
+            predict_sparse(tables.transitions, before, row, transition_of[row], predicted, 0)
+            if ends:  # The agent is asked, so the episode goes on.
+                condition_on_end(tables.terminal, False, predicted, 0)
+            seen = sensor_of[row] * tables.signals + signal
+            chance = condition_sparse(tables.likelihoods, seen, predicted, 0, beliefs, row)
         # The start's signal, where the action cannot have caused it, begins an episode too.
-        if starts[row] or (signal == start_signal and chance == 0.0):
-            for i in range(size):
-                beliefs[row, i] = start_belief[i]
+        if starts[row] or (signal == tables.start_signal and chance == 0.0):
+            for i in range(beliefs.shape[1]):
+                beliefs[row, i] = tables.first_beliefs[signal, i]

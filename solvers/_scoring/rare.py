@@ -1,213 +1,276 @@
 """Importance sampling, so that an agent is seen in states that the model seldom reaches.
 
-One episode in ten is pushed, once, for a few periods in a row: its mode, its hidden state or its
-signal takes any of the possible outcomes but the likeliest, each with the same chance. Every
-episode is weighted by the chance of its history under the model, over that under this mixture.
-A weight is never above 10/9, so the pushes cost little precision where nothing is rare.
+The proposal is a defensive mixture. Most episodes are plain. The others are of three *kinds*, in
+which the mode, the signal or the hidden state is *forced* to an outcome other than the likeliest.
+That happens in one spell of a few periods, which begins and ends at random.
+
+An episode's weight is one over the sum of the kinds' *odds*: a kind's share of the episodes, times
+its chance of making this history over the model's own. The history does not tell when the spell
+was, so the odds are summed over that by the forward recursion of a hidden Markov model with three
+*phases*: waiting, forcing and done.
+
+A signal is rare or not given the belief, so its odds, like the mode's, are those of the history
+that can be seen. Those of the hidden state are of the whole path. So the weight has two factors.
+The first shares each seen history between the two seen kinds and the rest. The second, for the
+rest, undoes the forcing of the hidden state.
 """
 
+import copy
 import functools
-import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from twocomp_env._base import Floats, Ints, kernel
-from twocomp_env._model import Momdp, Problem, Tables
-from twocomp_env._simulation import Simulator, condition, new_streams, predict, uniform
+from twocomp_env._base import Bools, Floats, Ints, kernel
+from twocomp_env._model import Momdp, SparseRows
+from twocomp_env._simulation import (
+    Simulator,
+    condition_on_end,
+    condition_sparse,
+    new_streams,
+    predict_sparse,
+    uniform,
+)
 
-_PUSHED = 0.1
-_ENDING = 1 / 3
+# The share of episodes with a spell. More find rare states sooner, and add noise elsewhere.
+_FORCED_SHARE = 0.3
+# A spell ends with this chance in each period. Longer ones reach further, with wilder weights.
+_ENDING = 1 / 5
+# Forcing favours an outcome by one over its chance, but all that are this rare alike.
+_RARE = 0.02
 # A rarer outcome is left to chance, and greater odds are cut, so that no product overflows.
-_RAREST, _MOST_ODDS = 1e-100, 1e200
-# An episode's phase. The first three say which draw is being pushed.
-_MODE, _HIDDEN, _SIGNAL, _WAITING, _DONE = range(5)
+_RAREST, _MOST_ODDS = 1e-30, 1e200
+_MODE, _SIGNAL, _HIDDEN, _PLAIN = range(4)
+_WAITING, _FORCING, _DONE = range(3)
+
+_EPISODE = np.dtype(
+    [
+        ("kind", "i8"),
+        ("phase", "i8"),
+        ("stream", "i8"),
+        ("odds", "f8", (_PLAIN, _DONE + 1)),  # [kind, phase]
+        ("weight", "f8"),
+    ]
+)
 
 
-class _Pushes(NamedTuple):
-    """A problem's tables, with the ratio of each outcome's chance in a push to its own chance."""
-
-    rows: Any
-    move_starts: Any
-    move_modes: Ints
-    moves: Floats  # [chance or ratio, entry]
-    transitions: Floats  # [chance or ratio, transition, hidden, next hidden]
-    sensors: Floats  # [chance or ratio, sensor, next hidden, signal]
-    beginning: float
+class _Tables(NamedTuple):
+    moves: SparseRows
+    transitions: SparseRows
+    sensors: SparseRows
+    likelihoods: SparseRows
+    effects: Ints  # [mode, action]: the move, the transition and the sensor
+    terminal: Bools  # Empty if nothing ends
+    beginning: float  # The chance that a spell begins in a period
 
 
-class _Episodes(NamedTuple):
-    """What is kept of each episode, beside the simulator's own arrays."""
-
-    phase: Ints
-    streams: Ints
-    last_mode: Ints
-    last_hidden: Ints
-    last_belief: Floats
-    odds: Floats  # [episode, phase]: the chance of the history and this phase, over the model's
-    weights: Floats
+class _States(NamedTuple):
+    mode: Ints
+    hidden: Ints
+    signal: Ints
+    belief: Floats
 
 
-class WeightedSystems(Simulator):
-    """Systems of which some are pushed. Means must be taken with `weigh`."""
+class _Scratch(NamedTuple):
+    """The belief before its signal, and each signal's chance."""
 
-    def __init__(self, model: Problem, count: int, *, seed: np.random.SeedSequence) -> None:
-        super().__init__(model, count, seed=seed)
-        rng = np.random.default_rng(seed.spawn(1)[0])
-        odds = np.zeros((count, _DONE + 1))
-        odds[:, _WAITING] = _PUSHED
-        self._pushes = _pushes_for(self.momdp)
-        self._now = (self.mode, self.hidden, self.signal, self.belief)
-        self._episodes = _Episodes(
-            phase=np.where(rng.random(count) < _PUSHED, _WAITING, _DONE).astype(np.int64),
-            streams=new_streams(rng, count),
-            last_mode=self.mode.copy(),
-            last_hidden=self.hidden.copy(),
-            last_belief=self.belief.copy(),
-            odds=odds,
-            weights=np.ones(count),
+    predicted: Floats  # [1, hidden]
+    signals: SparseRows  # One full row
+
+
+class Forcing:
+    """Forces some of a simulator's draws. Means must be taken with `weights`."""
+
+    def __init__(self, systems: Simulator, observation: str, seed: np.random.SeedSequence) -> None:
+        momdp, rng = systems.momdp, np.random.default_rng(seed.spawn(1)[0])
+        useful = np.array(
+            [momdp.modes > 1, momdp.signals > 1 and observation != "state", momdp.hidden_states > 1]
         )
+        shares = _FORCED_SHARE * useful / max(useful.sum(), 1)
+        self._shares = np.append(shares, 1 - shares.sum())
+        self._episodes = np.zeros(systems.count, _EPISODE)
+        self._episodes["kind"] = rng.choice(_PLAIN + 1, systems.count, p=self._shares)
+        self._episodes["stream"] = new_streams(rng, systems.count)
+        self._episodes["odds"][:, :, _WAITING] = shares
+        self._episodes["weight"] = 1.0
+        self._tables, self._systems = _tables_of(momdp), systems
+        signals = np.array([0, momdp.signals]), np.arange(momdp.signals), np.zeros(momdp.signals)
+        self._scratch = _Scratch(np.zeros((1, momdp.hidden_states)), SparseRows(*signals))
 
-    def push(self, actions: Ints) -> None:
-        """After a step by these actions, redo the draws that are pushed, and update the weights."""
-        _push(*self._pushes, *self._episodes, *self._now, actions)
+    @property
+    def weights(self) -> Floats:
+        """For each system, live."""
+        return self._episodes["weight"][: self._systems.count]
 
-    def weigh(self, values: Floats) -> Floats:
-        """Values, with the episodes on the last axis, changed so that their mean is the model's."""
-        return _weigh(values.reshape(-1, self.count), self._episodes.weights).reshape(values.shape)
+    def redraw(self, mode: Ints, hidden: Ints, belief: Floats, actions: Ints) -> None:
+        """After a step from these states, redo the forced draws and update the weights."""
+        now = self._systems
+        before = _States(mode, hidden, now.signal, belief)
+        after = _States(now.mode, now.hidden, now.signal, now.belief)
+        _redraw(self._tables, self._shares, self._scratch, self._episodes, before, actions, after)
 
-    def copy_from(self, others: "WeightedSystems", row: int) -> bool:
-        """Make this one system a copy of another's row, and say whether it may yet be pushed."""
-        for own, other in zip(self._arrays(), others._arrays(), strict=True):
-            own[0] = other[row]
-        return bool(self._episodes.phase[0] != _DONE)
-
-    def _arrays(self) -> tuple[Any, ...]:
-        return (*self._now, self.streams, *self._episodes)
-
-
-def table_rows(tables: Tables) -> Any:
-    """`[mode, action]`: the move, the transition and the sensor. Unsigned, they index quicker."""
-    rows = np.stack([tables.move_of, tables.transition_of, tables.sensor_of], axis=-1)
-    return rows.astype(np.uint64)
+    def for_copy(self, row: int, systems: Simulator) -> "Forcing | None":
+        """The same for a lone copy of this row, unless it is plain."""
+        if self._episodes["kind"][row] == _PLAIN:
+            return None
+        twin = copy.copy(self)
+        twin._systems, twin._episodes = systems, self._episodes[row : row + 1].copy()
+        return twin
 
 
 @functools.lru_cache(maxsize=4)
-def _pushes_for(momdp: Momdp) -> _Pushes:
+def _tables_of(momdp: Momdp) -> _Tables:
     tables = momdp.tables
-    moves = [tables.move_chances[a:b] for a, b in itertools.pairwise(tables.move_starts)]
-    return _Pushes(
-        rows=table_rows(tables),
-        move_starts=tables.move_starts.astype(np.uint64),
-        move_modes=tables.move_modes,
-        moves=np.hstack([_with_ratios(chances) for chances in moves]),
-        transitions=_with_ratios(tables.transitions),
-        sensors=_with_ratios(tables.sensors),
-        # Late pushes must outlast the thinning of the episodes, so they fade at half its rate.
+    return _Tables(
+        moves=SparseRows(tables.move_starts, tables.move_modes, tables.move_chances),
+        transitions=tables.transition_rows,
+        sensors=tables.sensor_rows,
+        likelihoods=tables.likelihood_rows,
+        effects=np.stack([tables.move_of, tables.transition_of, tables.sensor_of], axis=-1),
+        terminal=tables.terminal[: None if tables.terminal.any() else 0].copy(),
+        # Late spells must outlast the thinning of the episodes, so they fade at half its rate.
         beginning=(1 - momdp.discount) / 2,
     )
 
 
-def _with_ratios(chances: Floats) -> Floats:
-    others = chances > _RAREST
-    np.put_along_axis(others, chances.argmax(axis=-1)[..., None], False, axis=-1)
-    counts = others.sum(axis=-1, keepdims=True)
-    ratios = others / np.where(others, counts * chances, 1.0)
-    return np.stack([chances, np.where(counts > 0, ratios, 1.0)])
-
-
-@kernel(nogil=True, fastmath={"reassoc"})
-def _weigh(values: Floats, weights: Floats) -> Floats:
-    """Weighting only the departures from the mean keeps the weights' own noise out."""
-    weighed = np.empty(values.shape)
-    for row in range(len(values)):
-        total = mass = 0.0
-        for unit in range(len(weights)):
-            total, mass = total + weights[unit] * values[row, unit], mass + weights[unit]
-        mean = total / mass if mass > 0.0 else 0.0
-        for unit in range(len(weights)):
-            weighed[row, unit] = mean + weights[unit] * (values[row, unit] - mean)
-    return weighed
-
-
 @kernel(nogil=True, error_model="numpy", _nrt=False)
-def _push(
-    rows: Any,
-    move_starts: Any,
-    move_modes: Ints,
-    moves: Floats,
-    transitions: Floats,
-    sensors: Floats,
-    beginning: float,
-    phase: Ints,
-    streams: Ints,
-    last_mode: Ints,
-    last_hidden: Ints,
-    last_belief: Floats,
-    odds: Floats,
-    weights: Floats,
-    mode: Ints,
-    hidden: Ints,
-    signal: Ints,
-    belief: Floats,
+def _redraw(
+    tables: _Tables,
+    shares: Floats,
+    scratch: _Scratch,
+    episodes: np.ndarray,
+    before: _States,
     actions: Ints,
+    after: _States,
 ) -> None:
-    size = belief.shape[1]
+    size, signals = before.belief.shape[1], len(scratch.signals.values)
     for unit in range(len(actions)):
-        m, a, i = np.uint64(last_mode[unit]), np.uint64(actions[unit]), np.uint64(last_hidden[unit])
-        move, t, s = rows[m, a, 0], rows[m, a, 1], rows[m, a, 2]
-        first, last = move_starts[move], move_starts[move + 1]
+        episode, effect = episodes[unit], tables.effects[before.mode[unit], actions[unit]]
+        move, transition, sensor = effect[0], effect[1], effect[2]
+        path = transition * size + before.hidden[unit]  # The row of the next hidden states.
 
-        if phase[unit] != _DONE:
-            number, streams[unit] = uniform(streams[unit])
-            if phase[unit] != _WAITING:
-                phase[unit] = _DONE if number < _ENDING else phase[unit]
-            elif number < beginning:
-                phase[unit] = min(int(3 * number / beginning), _SIGNAL)
-            if phase[unit] == _MODE:
-                mode[unit] = move_modes[first:last][
-                    _draw(moves[:, first:last], True, streams, unit)
-                ]
-            elif phase[unit] < _WAITING:
-                if phase[unit] == _HIDDEN:
-                    hidden[unit] = _draw(transitions[:, t, i], True, streams, unit)
-                pushed = phase[unit] == _SIGNAL
-                signal[unit] = _draw(sensors[:, s, hidden[unit]], pushed, streams, unit)
-                predict(size, last_belief, unit, transitions[0], t, belief, unit)
-                condition(size, belief, unit, sensors[0, s], signal[unit], belief, unit)
-            for k in range(size):
-                last_belief[unit, k] = belief[unit, k]
+        # Draw again what is forced, and then whatever depends on it.
+        forced = _forced_now(episode, tables.beginning)
+        if forced == _MODE:
+            after.mode[unit] = _draw(tables.moves, move, True, episode)
+        elif forced == _HIDDEN:
+            after.hidden[unit] = hidden = _draw(tables.transitions, path, True, episode)
+            after.signal[unit] = _draw(tables.sensors, sensor * size + hidden, False, episode)
+        predict_sparse(tables.transitions, before.belief, unit, transition, scratch.predicted, 0)
+        if len(tables.terminal):
+            ended = tables.terminal[after.hidden[unit]]
+            condition_on_end(tables.terminal, ended, scratch.predicted, 0)
+        _signal_chances(tables.likelihoods, sensor * signals, scratch)
+        if forced == _SIGNAL:
+            after.signal[unit] = _draw(scratch.signals, 0, True, episode)
+        if forced in (_SIGNAL, _HIDDEN):
+            row = sensor * signals + after.signal[unit]
+            condition_sparse(tables.likelihoods, row, scratch.predicted, 0, after.belief, unit)
+        if forced == _SIGNAL:
+            after.hidden[unit] = _draw_state(after.belief, unit, episode)
 
-        entry, after = first, np.uint64(hidden[unit])
-        for other in range(first, last):
-            entry += np.uint64(move_modes[other] < mode[unit])
-        begun = odds[unit, _WAITING] * beginning
-        ended = odds[unit, _MODE] + odds[unit, _HIDDEN] + odds[unit, _SIGNAL]
-        odds[unit, _WAITING] -= begun
-        odds[unit, _DONE] += _ENDING * ended
-        total = 1 - _PUSHED + odds[unit, _WAITING] + odds[unit, _DONE]
-        total += _go_on(odds, unit, _MODE, begun, moves[1, entry])
-        total += _go_on(odds, unit, _HIDDEN, begun, transitions[1, t, i, after])
-        total += _go_on(odds, unit, _SIGNAL, begun, sensors[1, s, after, np.uint64(signal[unit])])
-        weights[unit] = 1 / total
-        last_mode[unit], last_hidden[unit] = mode[unit], hidden[unit]
+        ratios = (
+            _ratio(tables.moves, move, after.mode[unit]),
+            _ratio(scratch.signals, 0, after.signal[unit]),
+            _ratio(tables.transitions, path, after.hidden[unit]),
+        )
+        _reweigh(episode, shares, tables.beginning, ratios)
 
 
 @kernel(inline="always")
-def _go_on(odds: Floats, unit: int, phase: int, begun: float, ratio: float) -> float:
-    """Move the odds of one kind of push on by a period."""
-    moved = min(((1 - _ENDING) * odds[unit, phase] + begun * (1 / 3)) * ratio, _MOST_ODDS)
-    odds[unit, phase] = moved
-    return moved
+def _reweigh(
+    episode: Any, shares: Floats, beginning: float, ratios: tuple[float, float, float]
+) -> None:
+    """Update the weight by this period's likelihood ratio under each kind of forcing."""
+    seen = _update_odds(episode, _MODE, beginning, ratios[_MODE])
+    seen += _update_odds(episode, _SIGNAL, beginning, ratios[_SIGNAL])
+    unseen = _update_odds(episode, _HIDDEN, beginning, ratios[_HIDDEN])
+    rest = shares[_HIDDEN] + shares[_PLAIN]
+    episode.weight = 1 / (seen + rest)
+    if episode.kind in (_HIDDEN, _PLAIN):
+        episode.weight *= rest / (unseen + shares[_PLAIN])
+
+
+@kernel(inline="always")
+def _forced_now(episode: Any, beginning: float) -> int:
+    """Move the episode's phase on, and say what is forced in this period."""
+    if episode.kind == _PLAIN or episode.phase == _DONE:
+        return _PLAIN
+    number, episode.stream = uniform(episode.stream)
+    if number < (beginning if episode.phase == _WAITING else _ENDING):
+        episode.phase += 1
+    return episode.kind if episode.phase == _FORCING else _PLAIN
+
+
+@kernel(inline="always")
+def _update_odds(episode: Any, kind: int, beginning: float, ratio: float) -> float:
+    """Move the odds of one kind on by a period, and give their sum over the phases."""
+    odds = episode.odds
+    waiting, forcing = odds[kind, _WAITING], odds[kind, _FORCING]
+    odds[kind, _WAITING] = (1 - beginning) * waiting
+    odds[kind, _FORCING] = min((beginning * waiting + (1 - _ENDING) * forcing) * ratio, _MOST_ODDS)
+    odds[kind, _DONE] += _ENDING * forcing
+    return odds[kind, _WAITING] + odds[kind, _FORCING] + odds[kind, _DONE]
+
+
+@kernel(inline="always")
+def _signal_chances(likelihoods: SparseRows, first: int, scratch: _Scratch) -> None:
+    for signal in range(len(scratch.signals.values)):
+        chance = 0.0
+        for entry in range(
+            likelihoods.starts[first + signal], likelihoods.starts[first + signal + 1]
+        ):
+            chance += scratch.predicted[0, likelihoods.columns[entry]] * likelihoods.values[entry]
+        scratch.signals.values[signal] = chance
+
+
+@kernel(inline="always")
+def _preference(chance: float) -> float:
+    return 1 / max(chance, _RARE) if chance > _RAREST else 0.0
+
+
+@kernel(inline="always")
+def _likeliest_and_others(rows: SparseRows, row: int) -> tuple[int, float]:
+    """A row's likeliest entry, and the total preference for the others."""
+    likeliest, others = rows.starts[row], 0.0
+    for entry in range(rows.starts[row] + 1, rows.starts[row + 1]):
+        others += _preference(min(rows.values[entry], rows.values[likeliest]))
+        likeliest = entry if rows.values[entry] > rows.values[likeliest] else likeliest
+    return likeliest, others
+
+
+@kernel(error_model="numpy", _nrt=False)
+def _ratio(rows: SparseRows, row: int, outcome: int) -> float:
+    """An outcome's chance when forced, over its own. A sure outcome is left as it is."""
+    likeliest, others = _likeliest_and_others(rows, row)
+    if others == 0.0:
+        return 1.0
+    for entry in range(rows.starts[row], rows.starts[row + 1]):
+        if rows.columns[entry] == outcome and entry != likeliest and rows.values[entry] > 0.0:
+            return _preference(rows.values[entry]) / (others * rows.values[entry])
+    return 0.0
+
+
+@kernel(error_model="numpy", _nrt=False)
+def _draw(rows: SparseRows, row: int, forced: bool, episode: Any) -> int:
+    """An outcome of a row, forced or as the model draws it."""
+    number, episode.stream = uniform(episode.stream)
+    likeliest, others = _likeliest_and_others(rows, row)
+    chosen = likeliest
+    for entry in range(rows.starts[row], rows.starts[row + 1]):
+        chance = rows.values[entry]
+        if forced and others > 0.0:
+            chance = _preference(chance) / others if entry != likeliest else 0.0
+        if chance > 0.0 and number >= 0.0:
+            chosen, number = entry, number - chance
+    return rows.columns[chosen]
 
 
 @kernel(_nrt=False)
-def _draw(row: Floats, pushed: bool, streams: Ints, unit: int) -> int:
-    """An outcome of a row of chances and ratios, as a push draws it or as the model does."""
-    number, streams[unit] = uniform(streams[unit])
-    outcome = 0
-    for column in range(row.shape[1]):
-        chance = row[0, column] * (row[1, column] if pushed else 1.0)
-        if chance > 0.0 and number >= 0.0:
-            outcome, number = column, number - chance
-    return outcome
+def _draw_state(beliefs: Floats, unit: int, episode: Any) -> int:
+    number, episode.stream = uniform(episode.stream)
+    chosen = 0
+    for state in range(beliefs.shape[1]):
+        if beliefs[unit, state] > 0.0 and number >= 0.0:
+            chosen, number = state, number - beliefs[unit, state]
+    return chosen

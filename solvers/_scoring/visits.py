@@ -1,33 +1,41 @@
-"""Where an agent spends its time, what it does there, and what that costs over the optimum.
+"""What is done at the beliefs that arise, by the optimal policy and by an agent, for pictures.
 
 A belief is projected to its mean hidden state, which for two states is `p` itself. A `Momdp`'s
 states need have no order, so with more than two a belief is projected to its likeliest state.
-
-An action's regret is its action value less the best one. The discounted regrets along an agent's
-own episodes add up to its cost less the optimum, so they say where that gap arises.
 """
 
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from solvers._pbvi import solve_fully_observed
-from solvers._solution import Region, Solution, cheapest_vectors
-from twocomp_env import Model
+from solvers._scoring.losses import (
+    Optimum,
+    action_values_in,
+    horizon_for,
+    look_ahead_operations,
+    sum_losses,
+    value_operations,
+)
+from solvers._solution import Region, Solution, cheapest_vectors, envelope_values
 from twocomp_env._base import Floats, Ints
-from twocomp_env._model import REPLACE_U1, REPLACE_U2, Problem, mode_factors, rules_of
-from twocomp_env._simulation import Simulator, rollout
+from twocomp_env._model import Problem, mode_factors
+from twocomp_env._walking import Step, Walker, walker_for
 
+# More bins draw finer, with fewer beliefs in each.
 _BINS = 40
-_UNCOVERED = 1e-4
-_MAX_STEPS, _MAX_CELLS = 10_000, 30_000_000
-_DECISIONS = 200_000
-_SURVEY_EPISODES = 256
-_SURVEY_STEPS, _MOST_SURVEY_STEPS = 200, 8000
-_SURVEY_KEPT, _MOST_A_CELL = 10_000, 24
+_MAX_CELLS = 30_000_000
+# A survey notes this many periods of this many episodes, or fewer where that would take more than
+# these multiplications (a second or two) or these numbers in memory.
+_EPISODES, _FEWEST_EPISODES, _PERIODS, _FEWEST_PERIODS = 256, 32, 200, 16
+_MOST_OPERATIONS, _MOST_NUMBERS = 1e10, 6e6
+# Slow wear needs longer episodes, so periods are noted at strides of this much discounting.
+_STRIDE, _LONGEST_STRIDE = 0.009, 40
+# The share of those episodes that begin off the optimal policy.
+_STRAYING = 0.5
+# How many of the beliefs are judged in all, and in one bin of one row.
+_JUDGED, _MOST_A_CELL = 40_000, 100
 
 
 @dataclass(frozen=True)
@@ -52,98 +60,57 @@ class Survey:
 
 
 def find_departures(
-    agent: Any,
-    observation: str,
-    solution: Solution,
-    *,
-    seed: int,
-    rows: Ints | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    walker: Walker, optimum: Optimum, rows: Ints | None = None, episodes: int | None = None
 ) -> Departures:
-    """Simulate an agent, and sum by each mode's row; by default each mode has its own.
+    """Simulate an agent, and sum by each mode's row; by default each mode has its own."""
+    problem, momdp = walker.problem, walker.problem.to_momdp()
+    row_of = np.arange(momdp.modes) if rows is None else rows
+    sees_state = walker.observation == "state"
+    edges = _edges(problem, whole_states=sees_state)
+    time, regret = (_cells(row_of.max() + 1, edges, momdp.actions, momdp.actions) for _ in range(2))
 
-    An agent that sees the hidden state is held to the fully observed optimum.
-    """
-    model, momdp = solution.model, solution.model.to_momdp()
-    rows = np.arange(momdp.modes) if rows is None else rows
-    observed = solve_fully_observed(model) if observation == "state" else None
-    steps = min(math.ceil(math.log(_UNCOVERED, model.discount)), _MAX_STEPS)
-    episodes = min(max(_DECISIONS // steps, 64), 2048)
-    edges = _edges(model, whole_states=observed is not None)
-    time, regret = (_cells(rows.max() + 1, edges, momdp.actions, momdp.actions) for _ in range(2))
-    totals = np.zeros(episodes)
-    thinned = momdp.hidden_states > 2 and not observed
-    for step, (systems, actions) in enumerate(
-        rollout(agent, model, observation, episodes, steps, seed)
-    ):
-        weight = model.discount**step
-        # Where action values are slow to compute, later periods are judged in fewer episodes.
-        count = math.ceil(episodes * weight) if thinned else episodes
-        weight *= episodes / count
-        modes, hidden, taken = systems.mode[:count], systems.hidden[:count], actions[:count]
-        beliefs = systems.belief[:count]
-        if observed:
-            values, places = observed.action_values[modes, hidden], hidden.astype(float)
-        else:
-            values, places = action_values_in(solution, beliefs, modes), _project(model, beliefs)
-        lost = weight * (values[np.arange(count), taken] - values.min(axis=1))
-        # An action that ties with the best is no departure.
-        best = np.where(lost > 0, values.argmin(axis=1), taken)
-        cell = (rows[modes], _bins(places, edges), best, taken)
-        np.add.at(time, cell, weight)
-        np.add.at(regret, cell, lost / episodes)
-        totals[:count] += lost
-        if progress:
-            progress(step + 1, steps)
-    return Departures(
-        edges,
-        time / time.sum(),
-        regret,
-        stderr=float(totals.std(ddof=1) / math.sqrt(episodes)),
-        optimum=(observed or solution).upper,
-        covered=1 - model.discount**steps,
-    )
+    def record(step: Step, best: Ints, lost: Floats) -> None:
+        bins = step.hidden if sees_state else _bins(problem, step.belief)
+        cell = (row_of[step.mode], bins, best, step.action)
+        np.add.at(time, cell, step.weight)
+        np.add.at(regret, cell, lost)
+
+    total = sum_losses(walker, optimum, record, episodes)
+    covered = 1 - momdp.discount ** horizon_for(optimum)
+    return Departures(edges, time / time.sum(), regret, float(total.stderr), optimum.upper, covered)
 
 
 def survey_policy(solution: Solution, modes: Ints | None = None) -> Survey:
     """The best action and the value at beliefs that can arise, with a row for each mode given."""
-    momdp, edges = solution.model.to_momdp(), _edges(solution.model)
+    momdp, edges, vectors = solution.model.to_momdp(), _edges(solution.model), solution._vectors
     modes = np.arange(momdp.modes) if modes is None else modes
-    most = min(_SURVEY_KEPT // (len(modes) * _BINS), _MOST_A_CELL)
-    rows, bins, beliefs = _sample(solution, modes, 1 + most)
-    values = action_values_in(solution, beliefs, modes[rows])
     counts, totals = _cells(len(modes), edges, momdp.actions), _cells(len(modes), edges)
-    np.add.at(counts, (rows, bins, values.argmin(axis=1)), 1)
-    np.add.at(totals, (rows, bins), values.min(axis=1))
+    rows, bins, beliefs = _sample(solution, modes)
+    # Rare modes have few alpha vectors, so looking ahead is better wherever it can be afforded.
+    if len(rows) * look_ahead_operations(solution) <= _MOST_OPERATIONS:
+        action_values = action_values_in(solution, beliefs, modes[rows])
+        actions, values = action_values.argmin(axis=1), action_values.min(axis=1)
+    else:
+        actions = vectors.actions[cheapest_vectors(vectors, beliefs, modes[rows])]
+        values = envelope_values(vectors, beliefs, modes[rows])
+    np.add.at(counts, (rows, bins, actions), 1)
+    np.add.at(totals, (rows, bins), values)
     with np.errstate(invalid="ignore"):
         return Survey(edges, counts, totals / counts.sum(axis=2))
 
 
 def regions_in(solution: Solution, mode: int) -> tuple[Region, ...]:
     """`Solution.regions`, by the mode's number."""
-    first, others = _parts(solution.model, np.asarray(mode))
-    return solution.regions(first, **others)
-
-
-def action_values_in(solution: Solution, beliefs: Floats, modes: Ints) -> Floats:
-    """`Solution.action_values`, by the modes' numbers."""
-    first, others = _parts(solution.model, modes)
-    return solution.action_values(beliefs, first, **others)
+    factors = mode_factors(solution.model)
+    first, *others = map(int, np.unravel_index(mode, tuple(factors.values())))
+    return solution.regions(first, **dict(zip(list(factors)[1:], others, strict=True)))
 
 
 def typical_regions(solution: Solution) -> list[list[Region]]:
     """For each mode, the commonest best action along the projection; none if it is never met."""
-    momdp, edges = solution.model.to_momdp(), _edges(solution.model)
-    if len(mode_factors(solution.model)) > 1:
-        # Rare situations have few alpha vectors, so looking ahead matters there.
-        tally = survey_policy(solution).actions
-    else:
-        modes, bins, beliefs = _sample(solution, np.arange(momdp.modes), math.inf)
-        taken = solution._vectors.actions[cheapest_vectors(solution._vectors, beliefs, modes)]
-        tally = _cells(momdp.modes, edges, momdp.actions)
-        np.add.at(tally, (modes, bins, taken), 1)
+    survey, last = survey_policy(solution), solution.model.to_momdp().hidden_states - 1.0
     policy = []
-    for counts in tally:
+    for counts in survey.actions:
         seen = np.flatnonzero(counts.any(axis=1))
         actions = counts[seen].argmax(axis=1)
         if by_likeliest_state(solution.model):
@@ -151,77 +118,66 @@ def typical_regions(solution: Solution) -> list[list[Region]]:
             policy.append(list(map(Region, states, states, actions.tolist())))
             continue
         changes = np.flatnonzero(np.diff(actions, prepend=-1))
-        starts = [0.0, *edges[seen[changes[1:]]].tolist()]
-        ends = [*starts[1:], momdp.hidden_states - 1.0]
-        policy.append(list(map(Region, starts, ends, actions[changes].tolist())))
+        starts = [0.0, *survey.edges[seen[changes[1:]]].tolist()]
+        policy.append(list(map(Region, starts, [*starts[1:], last], actions[changes].tolist())))
     return policy
 
 
 def by_likeliest_state(problem: Problem) -> bool:
     """Whether its beliefs are projected to their likeliest state, and not to their mean."""
-    return not isinstance(problem, Model) and problem.hidden_states != 2
+    return not problem._states_are_ordered and problem.to_momdp().hidden_states != 2
 
 
-def _parts(problem: Problem, modes: Ints) -> tuple[Any, dict[str, Any]]:
-    factors = mode_factors(problem)
-    first, *others = np.unravel_index(modes, tuple(factors.values()))
-    return first, dict(zip(list(factors)[1:], others, strict=True))
+def _sample(solution: Solution, modes: Ints) -> tuple[Ints, Ints, Floats]:
+    """Positions in `modes`, bins and beliefs: a few beliefs for each position and bin.
 
-
-def _sample(solution: Solution, modes: Ints, most: float) -> tuple[Ints, Ints, Floats]:
-    """Positions in `modes`, bins and beliefs: at most `most` for each position and bin.
-
-    Modes that differ only in access and the spare share their beliefs.
+    Along the mean state all modes share their beliefs, so that a rare mode has its whole row too.
     """
-    problem = solution.model
-    walk = _put_off(problem) if isinstance(problem, Model) else _hesitate(solution)
-    met, beliefs = map(np.concatenate, zip(*walk, strict=True))
-    firsts, edges = _parts(problem, met)[0], _edges(problem)
-    bins = _bins(_project(problem, beliefs), edges)
-    cells = firsts * len(edges) + bins
+    met, beliefs = _beliefs_met(solution)
+    bins, wanted = _bins(solution.model, beliefs), modes
+    if not by_likeliest_state(solution.model):
+        met, wanted = np.zeros_like(met), np.zeros_like(modes)
+    width = len(_edges(solution.model)) - 1
+    most = np.clip(_JUDGED // (len(modes) * width), 1, _MOST_A_CELL)
+    cells = met * width + bins
     shuffled = np.lexsort((np.random.default_rng(0).random(len(cells)), cells))
-    kept = shuffled[
-        np.arange(len(cells)) - np.searchsorted(cells[shuffled], cells[shuffled]) < most
-    ]
-    wanted = _parts(problem, modes)[0]
-    starts, stops = (np.searchsorted(firsts[kept], wanted, side) for side in ("left", "right"))
+    ranks = np.arange(len(cells)) - np.searchsorted(cells[shuffled], cells[shuffled])
+    kept = shuffled[ranks < most]
+    starts, stops = (np.searchsorted(met[kept], wanted, side) for side in ("left", "right"))
     chosen = np.concatenate([kept[start:stop] for start, stop in zip(starts, stops, strict=True)])
     return np.repeat(np.arange(len(modes)), stops - starts), bins[chosen], beliefs[chosen]
 
 
-def _put_off(model: Model) -> Iterator[tuple[Ints, Floats]]:
-    """Systems that start in every `j`, and each replace U2 at a wear level of their own."""
-    rules, count = rules_of(model), max(_SURVEY_EPISODES, model.u1_states)
-    systems, rng = Simulator(model, count, seed=0), np.random.default_rng(0)
-    limits = rng.permutation(np.linspace(0.3, 1, count)) * (model.u2_states - 1) * 0.995
-    inspecting = np.geomspace(1e-3, 0.3, count)
-    # Slow wear needs longer lives, of which only some periods are kept.
-    every = min(math.ceil(0.009 / (1 - model.discount)), _MOST_SURVEY_STEPS // _SURVEY_STEPS)
-    situations = rules.shape[1] * rules.shape[2]
-    for step in range(_SURVEY_STEPS * every):
-        if step % (50 * every) == 0:
-            systems.restart(mode=rng.permutation(count) % model.u1_states * situations)
-        if step % every == 0:
-            yield systems.mode.copy(), systems.belief.copy()
-        actions = REPLACE_U2 * (_project(model, systems.belief) > limits) | rules.order
-        if model.inspection:
-            actions |= rules.inspect * (rng.random(count) * every < inspecting)
-        if model.downtime_cost is not None:
-            failed = rules.states[0][systems.mode] == model.u1_states - 1
-            actions |= REPLACE_U1 * (failed & (rng.random(count) * every < 0.2))
-        systems.step(actions)
+def _beliefs_met(solution: Solution) -> tuple[Ints, Floats]:
+    """Modes and beliefs under the optimal policy, which in spells keeps to one action instead.
 
+    Keeping to a wrong action, such as waiting, leads further than acting at random.
+    """
+    momdp, rng = solution.model.to_momdp(), np.random.default_rng(0)
+    stride = min(math.ceil(_STRIDE / (1 - momdp.discount)), _LONGEST_STRIDE)
+    affordable = min(
+        _MOST_OPERATIONS / (stride * value_operations(solution)),
+        _MOST_NUMBERS / momdp.hidden_states,
+    )
+    episodes = int(np.clip(affordable / _PERIODS, _FEWEST_EPISODES, _EPISODES))
+    periods = stride * int(np.clip(affordable / episodes, _FEWEST_PERIODS, _PERIODS))
+    mean_spells = np.geomspace(1, periods, episodes)
+    straying, habits = rng.random(episodes) < _STRAYING, rng.integers(momdp.actions, size=episodes)
 
-def _hesitate(solution: Solution) -> Iterator[tuple[Ints, Floats]]:
-    """Systems that each stray from the optimal policy with a chance of their own."""
-    systems = Simulator(solution.model, _SURVEY_EPISODES, seed=0)
-    rng, straying = np.random.default_rng(0), np.linspace(0, 1, _SURVEY_EPISODES) ** 3
-    # Keeping to one wrong action, such as waiting, leads further than acting at random.
-    habits = rng.integers(systems.momdp.actions, size=_SURVEY_EPISODES)
-    for _ in range(_SURVEY_STEPS):
-        yield systems.mode.copy(), systems.belief.copy()
-        best = solution.policy(systems.observe("belief"))
-        systems.step(np.where(rng.random(_SURVEY_EPISODES) < straying, habits, best))
+    def stray(actions: Ints, _: Any) -> Ints:
+        turning = rng.random(episodes) * mean_spells < 1
+        straying[turning] ^= True
+        habits[turning] = rng.integers(momdp.actions, size=turning.sum())
+        return np.where(straying, habits, actions)
+
+    steps = walker_for(solution.policy, solution.model).walk(episodes, periods, alter=stray)
+    noted = [
+        (step.mode[~step.ended], step.belief[~step.ended])
+        for step in steps
+        if step.period % stride == 0
+    ]
+    modes, beliefs = map(np.concatenate, zip(*noted, strict=True))
+    return modes, beliefs
 
 
 def _cells(rows: int, edges: Floats, *actions: int) -> Floats:
@@ -241,11 +197,8 @@ def _edges(problem: Problem, *, whole_states: bool = False) -> Floats:
     return np.linspace(0, size - 1, _BINS + 1)
 
 
-def _project(problem: Problem, beliefs: Floats) -> Floats:
+def _bins(problem: Problem, beliefs: Floats) -> Ints:
     if by_likeliest_state(problem):
-        return beliefs.argmax(axis=1).astype(float)
-    return beliefs @ np.arange(beliefs.shape[1])
-
-
-def _bins(places: Floats, edges: Floats) -> Ints:
-    return np.searchsorted(edges[1:-1], places, side="right")
+        return beliefs.argmax(axis=1)
+    means = beliefs @ np.arange(beliefs.shape[1])
+    return np.searchsorted(_edges(problem)[1:-1], means, side="right")

@@ -1,13 +1,14 @@
 """Alpha vectors: a first action, and the cost from each hidden state on."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers._solution.problem import Problem
-from solvers._solution.simd import LANES, WIDTH, load, repeat, store, weighted_sums, where_greater
+from solvers._solution.lanes import LANES, weighted_sums
+from solvers._solution.problem import ProblemArrays
 from twocomp_env._base import Floats, Ints, kernel
-from twocomp_env._simulation import predict
+from twocomp_env._base.vectors import WIDTH, load, repeat, store, where_greater
+from twocomp_env._simulation import predict_sparse
 
 
 class AlphaVectors(NamedTuple):
@@ -31,6 +32,7 @@ class Bounds(NamedTuple):
     upper: float
     vectors: AlphaVectors
     value_error: float | None = None
+    evidence: Any = None  # For a certificate
 
 
 def gather_vectors(
@@ -62,11 +64,17 @@ def tidied(vectors: AlphaVectors) -> AlphaVectors:
     )
 
 
-def start_cost(problem: Problem, vectors: AlphaVectors) -> float:
-    """The cost of the cheapest vector at the start, rounded up."""
-    belief = problem.start_belief
-    cost = float((belief @ vectors.costs[:, : vectors.offsets[1]]).min())
-    return cost if np.count_nonzero(belief) == belief.max() == 1 else cost * (1 + problem.rounding)
+def start_cost(problem: ProblemArrays, vectors: AlphaVectors) -> float:
+    """The cost of the cheapest vector, averaged over the starts and rounded up."""
+    beliefs, first = problem.start_beliefs, vectors.costs[:, : vectors.offsets[1]]
+    if np.count_nonzero(beliefs) == beliefs.max() == 1 == problem.start_chances[0]:
+        return float(first[beliefs.argmax()].min())
+    costs = beliefs @ first
+    cheapest = costs.argmin(axis=1)
+    cost = problem.start_chances @ costs[np.arange(len(costs)), cheapest]
+    # Terms of both signs cancel, but their errors do not.
+    size = problem.start_chances @ np.einsum("si,is->s", beliefs, np.abs(first[:, cheapest]))
+    return float(cost + problem.rounding * size)
 
 
 def merge_vectors(first: AlphaVectors, second: AlphaVectors) -> AlphaVectors:
@@ -90,20 +98,20 @@ def envelope_values(vectors: AlphaVectors, beliefs: Floats, modes: Ints) -> Floa
 
 
 def look_ahead(
-    problem: Problem, vectors: AlphaVectors, beliefs: Floats, modes: Ints, actions: Ints
+    problem: ProblemArrays, vectors: AlphaVectors, beliefs: Floats, modes: Ints, actions: Ints
 ) -> Floats:
     """The cost of an action followed by the cheapest vector; infinite if it is not allowed."""
     values = np.einsum("ri,ri->r", beliefs, problem.cost[modes, actions])
     allowed = (problem.choices[modes] == actions[:, None]).any(axis=1)
     values[~allowed] = np.inf
     rows = np.flatnonzero(allowed)
-    channels = problem.channel_of[modes, actions][rows]
+    effects = problem.effect_of[modes, actions][rows]
     fan = np.diff(problem.sensor_starts).max() * np.diff(problem.move_starts).max()
     # Short batches stay in the cache and let Ctrl-C through, but each mode's lanes should fill.
     length = 1 + max(16_384, 4 * LANES * len(problem.choices)) // fan
     for first in range(0, len(rows), length):
         part = slice(first, first + length)
-        future = _expected_future(problem, vectors, beliefs[rows[part]], channels[part], fan)
+        future = _expected_future(problem, vectors, beliefs[rows[part]], effects[part], fan)
         values[rows[part]] += problem.discount * future
     return values
 
@@ -170,18 +178,18 @@ def _cheapest(
 
 @kernel(nogil=True)
 def _expected_future(
-    problem: Problem, vectors: AlphaVectors, beliefs: Floats, channels: Ints, fan: int
+    problem: ProblemArrays, vectors: AlphaVectors, beliefs: Floats, effects: Ints, fan: int
 ) -> Floats:
     """Costs are linear in a belief, so successors are left weighted by their signal's chance."""
-    size, room = beliefs.shape[1], len(channels) * fan
+    size, room = beliefs.shape[1], len(effects) * fan
     successors, predicted = np.empty((room, size)), np.empty((1, size))
     rows, modes = np.empty(room, np.int64), np.empty(room, np.int64)
     owners, chances = np.empty(room, np.int64), np.empty(room)
     count = queries = 0
-    for row, channel in enumerate(channels):
-        sensor, move = problem.channel_sensor[channel], problem.channel_move[channel]
-        transition = problem.channel_transition[channel]
-        predict(size, beliefs, row, problem.transitions, transition, predicted, 0)
+    for row, effect in enumerate(effects):
+        sensor, move = problem.effect_sensor[effect], problem.effect_move[effect]
+        transition = problem.effect_transition[effect]
+        predict_sparse(problem.transition_rows, beliefs, row, transition, predicted, 0)
         for z in range(problem.sensor_starts[sensor], problem.sensor_starts[sensor + 1]):
             for i in range(size):
                 successors[count, i] = predicted[0, i] * problem.likelihoods[z, i]
@@ -191,7 +199,7 @@ def _expected_future(
                 queries += 1
             count += 1
     costs = _cheapest(vectors, successors, rows[:queries], modes[:queries])[1]
-    future = np.zeros(len(channels))
+    future = np.zeros(len(effects))
     for query in range(queries):
         future[owners[query]] += chances[query] * costs[query]
     return future

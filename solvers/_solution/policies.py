@@ -1,14 +1,24 @@
 """What our own agents have in common."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers._solution.alpha_vectors import AlphaVectors, cheapest_vectors, tidied
+from solvers._solution.alpha_vectors import (
+    AlphaVectors,
+    cheapest_vectors,
+    gather_vectors,
+    modes_of,
+    tidied,
+)
 from twocomp_env._base import Floats, Ints
 from twocomp_env._model import Problem, first_block_size, modes_shown, observation_size
+
+# More vectors in a mode's shortlist take longer to price, and settle more beliefs by themselves.
+_SHORTLISTED, _WORTH_SHORTENING = 64, 0.5
 
 
 def split_observations(
@@ -37,6 +47,8 @@ class Policy(ABC):
     """An agent without memory. Call it with an observation or a batch, or use `predict`."""
 
     observation = "belief"
+    # This spares it the tests for hidden memory and shared dice.
+    _memoryless = True
 
     def __init__(self, model: Problem) -> None:
         self.model: Any = model
@@ -68,7 +80,26 @@ class VectorPolicy(Policy):
         self._vectors = vectors
 
     def _decide(self, known: Floats, modes: Ints) -> Ints:
-        return self._vectors.actions[cheapest_vectors(self._vectors, known, modes)]
+        vectors, (shortlist, usual) = self._vectors, self._shortlist
+        actions = shortlist.actions[cheapest_vectors(shortlist, known, modes)]
+        # The vectors that were left out can only speak for the usual action.
+        if shortlist is not vectors and len(rows := np.flatnonzero(actions != usual[modes])):
+            actions[rows] = vectors.actions[cheapest_vectors(vectors, known[rows], modes[rows])]
+        return actions
+
+    @cached_property
+    def _shortlist(self) -> tuple[AlphaVectors, Ints]:
+        """The vectors, with only a few of each mode's commonest action, and that action."""
+        vectors, modes = self._vectors, modes_of(self._vectors)
+        counts = np.zeros((len(vectors.offsets) - 1, vectors.actions.max() + 1), np.int64)
+        np.add.at(counts, (modes, vectors.actions), 1)
+        usual, strides = counts.argmax(axis=1), 1 + counts.max(axis=1) // _SHORTLISTED
+        alike = vectors.actions == usual[modes]
+        kept = ~alike | (np.cumsum(alike) % strides[modes] == 0)
+        if len(vectors.costs) == 2 or kept.mean() > _WORTH_SHORTENING:  # Two states bisect.
+            return vectors, usual
+        rows = vectors.costs.T[kept], vectors.actions[kept], modes[kept]
+        return gather_vectors(*rows, len(usual)), usual
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.model = state["model"]

@@ -8,6 +8,8 @@ from solvers._solution.alpha_vectors import AlphaVectors
 
 # Lines this close, as a share of their height, differ by rounding alone.
 _ROUNDING = 1e-13
+# The lines that are kept on each side of a change of action. More are safer, and slower.
+_NEAR = 4
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,11 @@ def regions_of(vectors: AlphaVectors, mode: int) -> tuple[Region, ...]:
     chosen = slice(vectors.offsets[mode], vectors.offsets[mode + 1])
     (heights, ends), actions = vectors.costs[:, chosen], vectors.actions[chosen]
     # Only the lines beside a change of action can move a boundary.
-    near = np.convolve(np.diff(actions, prepend=-1, append=-1) != 0, np.ones(8))[4:-4] > 0
+    changes = np.diff(actions, prepend=-1, append=-1) != 0
+    near = np.convolve(changes, np.ones(2 * _NEAR))[_NEAR:-_NEAR] > 0
     heights, ends, actions = heights[near], ends[near], actions[near]
     order = np.lexsort((actions, heights, heights - ends))
-    noise = _ROUNDING * vectors.costs[:, chosen].max()
+    noise = _ROUNDING * np.abs(vectors.costs[:, chosen]).max()
     hull: list[tuple[float, float, float, int]] = []
     for height, end, action in zip(
         *(x[order].tolist() for x in (heights, ends, actions)), strict=True

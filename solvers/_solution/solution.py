@@ -48,7 +48,7 @@ class Solution:
 
     @property
     def relative_gap(self) -> float:
-        """`(upper - lower) / upper`, or 0 if the optimum is 0."""
+        """`upper - lower` over the larger of `|lower|` and `|upper|`, or 0 if both are 0."""
         return relative_gap(self.lower, self.upper)
 
     @cached_property
@@ -119,8 +119,9 @@ def load_solution(path: PathLike) -> Solution:
 
 
 def relative_gap(lower: float, upper: float) -> float:
-    """How far apart two bounds are, as a share of the upper one."""
-    return (upper - lower) / upper if upper > 0 else 0.0
+    """How far apart two bounds are, as a share of the one that is further from 0."""
+    size = max(abs(lower), abs(upper))
+    return (upper - lower) / size if size > 0 else 0.0
 
 
 def _plain(values: Any) -> Any:

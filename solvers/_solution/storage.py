@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 
 from solvers._solution.alpha_vectors import AlphaVectors, start_cost, tidied
-from solvers._solution.problem import problem_of
+from solvers._solution.problem import ProblemArrays, problem_of
 from twocomp_env._base import PathLike, atomic_path, check_format
-from twocomp_env._model import Model, Momdp, load_problem
+from twocomp_env._model import Problem, load_problem
 
 # Format 1 holds a model of format 1, and so has four actions and a set of vectors for each `j`.
 FORMAT = 2
 FACTS = ("lower", "upper", "converged", "interrupted", "seconds", "value_error", "used_limit")
 MAX_BYTES = 2**30
+# Another machine or release may allow differently for rounding.
+_LEEWAY = 1e-10
 _KIND = "twocomp solution"
 # What zipfile, json and NumPy raise on a damaged archive.
 _DAMAGE = (
@@ -36,15 +38,16 @@ _DAMAGE = (
 
 def write_solution(
     path: PathLike,
-    model: Model | Momdp,
+    model: Problem,
     facts: dict[str, Any],
     vectors: AlphaVectors,
     *,
     overwrite: bool,
 ) -> None:
     """Write the file atomically."""
-    version = 1 if isinstance(model, Model) and model.format == 1 else FORMAT
-    header = {"kind": _KIND, "format": version, "model": model.to_dict(), **facts}
+    document = model.to_dict()
+    version = FORMAT if "kind" in document or document["format"] > 1 else 1
+    header = {"kind": _KIND, "format": version, "model": document, **facts}
     with atomic_path(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
         np.savez(
             file,
@@ -55,7 +58,7 @@ def write_solution(
         )
 
 
-def read_solution(path: PathLike) -> tuple[Model | Momdp, dict[str, Any], AlphaVectors]:
+def read_solution(path: PathLike) -> tuple[Problem, dict[str, Any], AlphaVectors]:
     """The file's content, checked so that no kernel can be led outside an array."""
     with Path(path).open("rb") as file:
         try:
@@ -65,7 +68,7 @@ def read_solution(path: PathLike) -> tuple[Model | Momdp, dict[str, Any], AlphaV
             raise ValueError(f"{path} cannot be read as a twocomp solution: {error}") from None
 
 
-def _read(archive: zipfile.ZipFile) -> tuple[Model | Momdp, dict[str, Any], AlphaVectors]:
+def _read(archive: zipfile.ZipFile) -> tuple[Problem, dict[str, Any], AlphaVectors]:
     if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
         raise ValueError(f"it holds more than the limit of {MAX_BYTES // 2**20} MiB")
 
@@ -93,9 +96,16 @@ def _read(archive: zipfile.ZipFile) -> tuple[Model | Momdp, dict[str, Any], Alph
         and (np.diff(vectors.offsets) > 0).all()
         and np.isin(vectors.actions, range(momdp.actions)).all()
         and np.isfinite(vectors.costs).all()
-        and 0 <= facts["lower"] <= facts["upper"]
-        and math.isclose(facts["upper"], start_cost(problem_of(model), vectors), rel_tol=1e-13)
+        and (0 if momdp.cost.min() >= 0 else -math.inf) <= facts["lower"] <= facts["upper"]
+        and _is_start_cost(facts["upper"], problem_of(model), vectors)
         and facts["used_limit"] >= 0
     ):
         raise ValueError("its vectors do not fit its model and its bounds")
     return model, facts, tidied(vectors)
+
+
+def _is_start_cost(upper: float, problem: ProblemArrays, vectors: AlphaVectors) -> bool:
+    size = max(
+        abs(upper), -vectors.costs.min()
+    )  # Terms of both signs cancel, but not their errors.
+    return math.isfinite(upper) and abs(upper - start_cost(problem, vectors)) <= _LEEWAY * size

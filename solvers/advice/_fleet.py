@@ -14,6 +14,7 @@ from solvers.advice._advice import (
     model_to_advise_by,
     repeat_doubts,
     solution_for,
+    warn_of_rare_inspections,
 )
 from solvers.advice._crews import share_crews
 from solvers.advice._failure import HORIZON, failure_chances, periods_in, seconds_in
@@ -131,6 +132,7 @@ def advise(
     horizon = periods_in(horizon, period_length)
     fleet = None if crews is None else Fleet(model, machines=len(log.units), crews=crews)
     repeat_doubts(model)
+    warn_of_rare_inspections(ours)
     share = time_limit / (1 + (solution is None) + (fleet is not None))
     last = ours.offsets[1:] - 1
     now = filtered(model, ours, last)

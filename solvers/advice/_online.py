@@ -59,7 +59,7 @@ class Advisor:
         self._advice: Advice | None = None
         self._action = NOTHING
         if resume is not None:
-            self._advise(_joint_of(self.model, resume), resume.stand_ins)
+            self._advise(joint_of(self.model, resume), resume.stand_ins)
             self.act(getattr(resume, "recorded_action", NOTHING))
 
     @property
@@ -86,7 +86,7 @@ class Advisor:
         j, z = read_level(model, "u1", u1), read_level(model, "signal", signal)
         joint, possible = advance(
             model,
-            None if before is None else _joint_of(model, before),
+            None if before is None else joint_of(model, before),
             action=self._action,
             gap=whole_number("gap", gap, least=1),
             u1=j,
@@ -136,7 +136,8 @@ class Advisor:
         return self._advice
 
 
-def _joint_of(model: Model, advice: Advice) -> Floats:
+def joint_of(model: Model, advice: Advice) -> Floats:
+    """The belief `[j, i]` behind some advice."""
     joint = np.zeros((model.u1_states, model.u2_states))
     if advice.u1 is None:
         chances = np.ravel(advice.joint_belief or ())

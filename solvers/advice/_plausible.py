@@ -25,7 +25,12 @@ def reason_to_withhold(uncertainty: Uncertainty) -> str | None:
     fit = uncertainty.fit
     if fit is None:
         return None
-    if fit.bic[1] < fit.bic[fit.hidden_states]:
+    if fit._is_chain and not fit.doubts:
+        return (
+            "a chosen chain only approximates wear, so no bound that takes its form as right would "
+            "hold. twocomp backtest measures the advice on held-out units"
+        )
+    if fit.bic[1] < fit.bic[fit.hidden_states] and not fit._is_chain:
         return "the log is too thin, or its signal too weak, to show U2's wear at all"
     if fit.doubts:
         return "the fit warns that this model may not describe the log"

@@ -7,19 +7,21 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers import FilteringAgent, Score, Solution, solve
-from solvers._scoring import control_for
+from solvers._scoring import control_for, walker_for
 from solvers.advice._advice import solution_for
 from solvers.advice._plausible import plausible_models, reason_to_withhold
 from twocomp_env import ModelLike, load_model
 from twocomp_env._base import whole_number
-from twocomp_env._simulation import rollout
 from twocomp_env.estimation import Uncertainty
 
-_EPISODES = 256
-_SECONDS_EACH = 1.5
-_MOST_PERIODS = 1000
+# The work for each model. More would narrow `error_percent`.
+_EPISODES, _SECONDS_EACH, _MOST_PERIODS = 256, 1.5, 1000
 # A larger gap comes from what the draws assume where the log is silent, more than from the log.
 _MOST_PERCENT = 10.0
+# With two hidden states a solve is quick, which affords more models and a finer tolerance.
+_QUICK_MODELS, _QUICK_TOLERANCE, _SLOW_MODELS, _SLOW_TOLERANCE = 20, 1e-5, 9, 2e-3
+# An episode runs until the discount has fallen to this. The rest is extrapolated.
+_LAST_WEIGHT = 0.01
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,7 +79,8 @@ def cost_of_uncertainty(
     """
     model = load_model(model)
     quick = model.u2_states <= 2
-    models = whole_number("models", (20 if quick else 9) if models is None else models, least=1)
+    usual = _QUICK_MODELS if quick else _SLOW_MODELS
+    models = whole_number("models", usual if models is None else models, least=1)
     if reason := reason_to_withhold(uncertainty):
         return UncertaintyCost((), math.inf, reason)
     truths = [
@@ -88,7 +91,7 @@ def cost_of_uncertainty(
     for number, truth in enumerate(truths):
         best = solve(
             truth,
-            tolerance=1e-5 if quick else 2e-3,
+            tolerance=_QUICK_TOLERANCE if quick else _SLOW_TOLERANCE,
             time_limit=_SECONDS_EACH,
             cache=False,
             keep_on_interrupt=False,
@@ -116,13 +119,13 @@ def _brief_score(agent: FilteringAgent, best: Solution, seed: int) -> Score:
     system, so later periods are taken to lose as much as those of the run's second half.
     """
     discount = best.model.discount
-    periods = min(2 + math.ceil(math.log(0.01) / math.log(discount)), _MOST_PERIODS)
+    periods = min(2 + math.ceil(math.log(_LAST_WEIGHT) / math.log(discount)), _MOST_PERIODS)
     weights = discount ** np.arange(periods)
     late = weights[periods // 2 :]
     late += discount**periods / (1 - discount) / len(late)
     control = control_for(best)
-    steps = rollout(agent, best.model, agent.observation, _EPISODES, periods, seed)
-    regrets = weights @ np.array([control.regret(*step) for step in steps])
+    steps = walker_for(agent, best.model).walk(_EPISODES, periods, seed)
+    regrets = weights @ np.array([control.regret(step) for step in steps])
     return Score(
         cost=float(control.start + regrets.mean()),
         stderr=float(regrets.std(ddof=1)) / math.sqrt(_EPISODES),

@@ -16,6 +16,8 @@ from twocomp_env._base import Floats, Ints
 _EPSILON = float(np.finfo(np.float64).eps)
 # Where the values are flat, a little curvature makes the mixtures keep to near points.
 _CURVATURE = 1e-3
+# An action that is worse by more temperatures than this would underflow float32, which is slow.
+_MOST_TEMPERATURES = 50.0
 
 
 class Successors(NamedTuple):
@@ -133,7 +135,7 @@ class FiniteProblem:
             totals = self.action_values(values, prices[period])
             least, chances = totals.min(axis=0), choices[period]
             totals -= least
-            chances[:] = np.maximum(totals / -temperature, -50.0)
+            chances[:] = np.maximum(totals / -temperature, -_MOST_TEMPERATURES)
             total = np.exp(chances, out=chances).sum(axis=0)
             chances /= total
             values = least - temperature * np.log(total, dtype=float)

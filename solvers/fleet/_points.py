@@ -8,6 +8,8 @@ from twocomp_env._base import Floats
 
 # How much a distance between beliefs counts, beside one between values that span 1.
 _BELIEF_SCALE = 0.2
+# A higher power favours the coarsest mixtures over those that are met most.
+_FOCUS, _ROUNDING = 1.5, 1e-10
 
 
 def next_points(problem: FiniteProblem, plan: Plan, count: int) -> tuple[Floats, sparse.csr_array]:
@@ -21,7 +23,7 @@ def next_points(problem: FiniteProblem, plan: Plan, count: int) -> tuple[Floats,
         )
         variance = (found.mixtures @ places**2 - (found.mixtures @ places) ** 2).sum(axis=1)
         met = plan.flows[machine.update_of == update].sum(axis=0)[found.origins] * found.chances
-        scores.append(met * (variance * (variance > 1e-10)) ** 1.5)
+        scores.append(met * (variance * (variance > _ROUNDING)) ** _FOCUS)
     score = np.concatenate(scores)
     # Drawing in proportion to the score spreads the points; the top scores lie in a few clumps.
     score /= np.random.default_rng(0).exponential(size=len(score))

@@ -23,6 +23,8 @@ _MOST_MACHINES, _MOST_CREWS = 99, 5
 _MOST_WAITING, _MOST_WORK = 4, 1e6
 # The share of the crews' time that shocks must take for the queue to matter.
 _LEAST_LOAD = 0.05
+# A shock is tried at these quantiles of the fitting moves. Each costs a search.
+_QUANTILES = 0.2, 0.8
 
 
 def is_small(fleet: Fleet) -> bool:
@@ -45,7 +47,7 @@ def with_queues(machine: Machine, fleet: Fleet, values: Floats, usage: Floats) -
     met = usage[fitting].cumsum()
     for chance in {
         float(worst[fitting[np.searchsorted(met, share * met[-1])]])
-        for share in (0.2, 0.8)
+        for share in _QUANTILES
         if len(met)
     }:
         shocked = np.empty_like(moves)

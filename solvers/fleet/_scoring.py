@@ -7,84 +7,44 @@ crews that stood idle and the visits that went to the wrong machines.
 """
 
 import dataclasses
-import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from solvers._scoring import (
-    DERAILMENT,
-    MAX_EPISODES,
-    Score,
-    episodes_within,
+    ScoreRecord,
+    Step,
+    affordable_episodes,
+    fleet_walker,
+    read_episodes,
     sample_cost,
     schedule,
 )
 from solvers._solution import envelope_values, look_ahead, problem_of
-from solvers.fleet._agents import FleetRunner, runner_for
 from solvers.fleet._solving import FleetSolution, check_fleet, solution_for
 from solvers.fleet._values import PricedValues
 from twocomp_env._base import Floats, whole_number
+from twocomp_env._walking import Wrap
 from twocomp_env.fleet import Fleet
 
 MAX_MACHINES = 100_000
-# In machines' steps. The work is capped by counting, and never by the clock.
-_MOST_STEPS, _MOST_STEPS_IN_PYTHON, _MOST_OPERATIONS = 1.2e7, 4e5, 4e10
-_MACHINES_AT_ONCE, _MACHINES_TO_THE_END = 50_000, 1000
-_FEWEST, _ENOUGH = 4, 48
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class FleetScore:
+class FleetScore(ScoreRecord):
     """An agent's expected discounted cost for a whole fleet from new, beside the bound.
 
+    It is a `solvers.Score` without `upper`: `regret` and `gap_percent` are measured from `lower`,
+    and the optimum lies somewhere between that and the cost. An episode is a whole fleet.
+
     Attributes:
-        cost: The estimate.
-        stderr: Its standard error.
-        lower: A proved lower bound on the optimum for the agent's observations.
-        episodes: How many fleets the estimate rests on.
-        margins: As for `solvers.Score`.
         view: What the agent was shown: "fleet", "machine" or "parallel".
     """
 
-    cost: float
-    stderr: float
-    lower: float
-    episodes: int
-    margins: tuple[float, float]
     view: str
 
-    @property
-    def gap_percent(self) -> float:
-        """How far the cost is above `lower`. The optimum lies somewhere between the two."""
-        return self._against_bound.gap_percent
-
-    @property
-    def cost_interval(self) -> tuple[float, float]:
-        """A 95% interval for the cost."""
-        return self._against_bound.cost_interval
-
-    @property
-    def gap_interval(self) -> tuple[float, float]:
-        """A 95% interval for `gap_percent`."""
-        return self._against_bound.gap_interval
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON. A gap to a bound of 0 is `None`."""
-        gap, *ends = (
-            x if math.isfinite(x) else None for x in (self.gap_percent, *self.gap_interval)
-        )
-        facts = {"cost": self.cost, "stderr": self.stderr, "lower": self.lower}
-        return facts | {"gap_percent": gap, "gap_interval": ends}
-
     def __str__(self) -> str:
-        return f"{self._against_bound} above the bound"
-
-    @property
-    def _against_bound(self) -> Score:
-        fields = {name: value for name, value in vars(self).items() if name != "view"}
-        return Score(**fields, upper=self.lower)
+        return f"{super().__str__()} above the bound"
 
 
 def score_fleet(
@@ -97,6 +57,7 @@ def score_fleet(
     episodes: int | None = None,
     deterministic: bool = True,
     solution: FleetSolution | None = None,
+    wrap: Wrap | None = None,
     normalize: Any = None,
 ) -> FleetScore:
     """Estimate a fleet's cost under an agent, over an infinite horizon.
@@ -113,58 +74,51 @@ def score_fleet(
             of the cost or 0.4% of the gap, if a few seconds' work allows.
         deterministic: As for `score`.
         solution: The fleet's solution, if it is at hand. By default `solve_fleet(fleet)`.
+        wrap: As for `score`. It wraps the fleet's environment, or with the other views each
+            machine's.
         normalize: As for `score`.
     """
     check_fleet(fleet)
     machines = whole_number("machines", fleet.machines, least=1, most=MAX_MACHINES)
-    seed = whole_number("seed", seed, least=0, most=2**128)
-    if episodes is not None:
-        episodes = whole_number("episodes", episodes, least=2, most=MAX_EPISODES)
-    momdp, discount = fleet.momdp, fleet.model.discount
-    schedule(discount, 2)  # Refuses a discount past the limit before any solving.
-    options = {"deterministic": deterministic, "seed": seed, "normalize": normalize}
-    runner = runner_for(agent, fleet, observation, view, **options)
-    solution = solution_for(fleet, runner.observation, solution)
+    episodes, momdp = read_episodes(episodes), fleet.momdp
+    schedule(momdp.discount, 2)  # Refuses a discount past the limit before any solving.
+    options = {"deterministic": deterministic, "seed": seed, "wrap": wrap, "normalize": normalize}
+    walker = fleet_walker(agent, fleet, observation=observation, view=view, **options)
+    solution = solution_for(fleet, walker.observation, solution)
     values, crews = solution._work.values, min(fleet.crews, machines)
+    problem, corners = problem_of(momdp), np.eye(momdp.hidden_states)
 
-    weights = discount ** np.arange(len(values.prices))
-    weights[-1] /= 1 - discount
+    def regret(step: Step) -> Floats:
+        known = corners[step.hidden] if walker.observation == "state" else step.belief
+        regrets = look_ahead(
+            problem, values.vectors(step.period + 1), known, step.mode, step.action
+        )
+        regrets -= envelope_values(values.vectors(step.period), known, step.mode)
+        refund = crews * values.prices[min(step.period, values.last)]
+        return regrets.reshape(-1, machines).sum(axis=1) + refund
+
+    weights = momdp.discount ** np.arange(len(values.prices))
+    weights[-1] /= 1 - momdp.discount
     new = envelope_values(values.vectors(0), momdp.start_belief[None].copy(), np.zeros(1, np.int64))
-    fewest = int(np.clip(_MACHINES_TO_THE_END // machines, _FEWEST, _ENOUGH))
     sampled = sample_cost(
-        lambda count, periods, seed: _regrets(runner, values, count, periods, seed),
-        discount=discount,
+        walker,
+        regret,
         start=float(machines * new[0] - crews * weights @ values.prices),
         optimum=solution.lower,
-        largest=machines * float(momdp.cost.max() + values.prices.max()) / (1 - discount),
-        unseen=DERAILMENT / machines,
-        seed=np.random.SeedSequence(seed),
+        costs=(machines * momdp.cost.min(), machines * (momdp.cost.max() + values.prices.max())),
         episodes=episodes,
-        most=max(episodes_within(discount, _most_steps(runner, values) / machines), 3 * fewest),
-        batch=max(_MACHINES_AT_ONCE // machines, 1),
-        fewest=fewest,
+        most=affordable_episodes(walker, _operations(values)),
     )
-    return FleetScore(**dataclasses.asdict(sampled), lower=solution.lower, view=runner.view)
+    return FleetScore(
+        **dataclasses.asdict(sampled),
+        lower=solution.lower,
+        reads_rewards=walker.reads_rewards,
+        view=walker.view,
+    )
 
 
-def _regrets(
-    runner: FleetRunner, values: PricedValues, count: int, periods: int, seed: Any
-) -> Iterator[Floats]:
-    fleet, momdp = runner.fleet, values.machine.momdp
-    problem, corners = problem_of(momdp), np.eye(momdp.hidden_states)
-    for period, (fleets, taken) in enumerate(runner.steps(count, periods, seed)):
-        now = fleets.machines
-        known = corners[now.hidden] if runner.observation == "state" else now.belief
-        regrets = look_ahead(problem, values.vectors(period + 1), known, now.mode, taken)
-        regrets -= envelope_values(values.vectors(period), known, now.mode)
-        refund = min(fleet.crews, fleet.machines) * values.prices[min(period, values.last)]
-        yield regrets.reshape(count, -1).sum(axis=1) + refund
-
-
-def _most_steps(runner: FleetRunner, values: PricedValues) -> float:
+def _operations(values: PricedValues) -> float:
+    """The arithmetic that one machine's regret takes."""
     machine = values.machine
     successors = machine.signals.max() * np.diff(machine.moves.indptr).mean()
-    operations = successors * values.vectors(values.last).costs.size / machine.momdp.modes
-    rows = runner.fleet.machines if runner.view == "fleet" else 1
-    called = _MOST_STEPS_IN_PYTHON * rows if runner.actor.row_by_row else math.inf
-    return min(_MOST_STEPS, called, _MOST_OPERATIONS / float(operations))
+    return float(successors * values.vectors(values.last).costs.size / machine.momdp.modes)

@@ -15,9 +15,18 @@ from twocomp_env._base import Floats, Ints
 # Prices vary until the discount has fallen to this, and are constant from then on.
 _LAST_WEIGHT, _MOST_PERIODS, _FEWEST_PERIODS = 0.01, 1000, 10
 _GROWTH, _FIRST_TEMPERATURE = 1.3, 0.03
+# How closely the values after the last priced period are settled, by their use. Closer is slower.
+_FOR_GROWTH, _FOR_A_PRICE, _FOR_A_PROOF = 1e-2, 1e-3, 1e-9
+# The constant price is sought from this many units up, and to this share of itself.
+_LEAST_PRICE, _PRICE_ACCURACY = 1e-2, 0.01
+# Fewer iterations hardly move the prices. Rarer lengths of the queue take no larger steps.
+_FEWEST_ITERATIONS, _LEAST_CHANCE = 5, 1e-4
+_LBFGS = {"maxcor": 30, "ftol": 1e-9, "gtol": 1e-6}
 # In operations: one backup, one pass over the periods, one round's search for prices, and the
 # overhead of a backup. Unless time runs out no clock decides anything, so results repeat.
 _BACKUP_WORK, _PASS_WORK, _SEARCH_WORK, CALL_WORK = 2e7, 4e8, 1.2e9, 3e4
+# A pass must stay affordable with this many times the fewest points, which limits the periods.
+_ROOM_TO_GROW = 8
 
 
 class Bound(NamedTuple):
@@ -44,13 +53,13 @@ class Search:
         self.tail: Floats = np.zeros((machine.modes, len(corners)))
         self.problem = FiniteProblem(machine, start, corners, self.tail, usage)
         self.unit, self.temperature = float(machine.cost.max()) or 1.0, _FIRST_TEMPERATURE
-        self._settle(0.0, 1e-9)
+        self._settle(0.0, _FOR_A_PROOF)
         self._measure_unit()
 
     def prove(self) -> Bound:
         """The bound at the present prices."""
         discount, weights = self.machine.discount, self._weights()
-        self._settle(self.tail_price, 1e-9)
+        self._settle(self.tail_price, _FOR_A_PROOF)
         cost = self.problem.optimum(self.prices, self.tail, max(self.prices.max(), self.tail_price))
         paid = (weights * self.prices).sum(axis=1)
         paid_later = self.tail_price * discount ** len(paid) / (1 - discount)
@@ -74,7 +83,7 @@ class Search:
             values, self.tail = (np.hstack([v, v @ mixtures.T]) for v in (plan.values, self.tail))
             points, usage = np.vstack([self.problem.points, beliefs]), plan.flows.sum(axis=1)
             self.problem = FiniteProblem(self.machine, self.start, points, values, usage)
-            self._settle(self.tail_price, 1e-2)
+            self._settle(self.tail_price, _FOR_GROWTH)
             if had + wanted == count or not len(beliefs):
                 return
 
@@ -97,14 +106,14 @@ class Search:
         """Climb the smoothed bound. Its slope in a price is the visits less the crews."""
         self.temperature = temperature
         iterations = min(int(_SEARCH_WORK / len(self.prices) / self._work), iterations)
-        if iterations < 5 or self.deadline.passed():
+        if iterations < _FEWEST_ITERATIONS or self.deadline.passed():
             return
         if tail:
             self._tune_tail(self.plan().last)
         weights = self._weights()
         discounts = weights.sum(axis=1, keepdims=True)
         # The curvature in a price falls with its weight; these units even that out.
-        units = self.unit / np.sqrt(weights + 1e-4 * discounts)
+        units = self.unit / np.sqrt(weights + _LEAST_CHANCE * discounts)
 
         def loss(scaled: Floats) -> tuple[float, Floats]:
             prices = scaled.reshape(units.shape) * units
@@ -124,7 +133,7 @@ class Search:
             method="L-BFGS-B",
             bounds=optimize.Bounds(0.0, np.inf),
             callback=watch,
-            options={"maxfun": iterations, "maxcor": 30, "ftol": 1e-9, "gtol": 1e-6},
+            options={"maxfun": iterations, **_LBFGS},
         )
         self.prices = np.maximum(found.x, 0.0).reshape(units.shape) * units
 
@@ -133,18 +142,18 @@ class Search:
         horizon = 1 / (1 - self.machine.discount)
 
         def loss(price: float) -> float:
-            self._settle(price, 1e-3)
+            self._settle(price, _FOR_A_PRICE)
             return (self.share * price * horizon - float(np.vdot(where, self.tail))) / self.unit
 
         # No visit is worth more than the largest cost, paid for ever.
         highest = max(float(self.machine.cost.max()) / self.unit, 1.0) * horizon
         found = optimize.minimize_scalar(
             lambda power: loss(self.unit * math.exp(power)),
-            bounds=(math.log(1e-2), math.log(highest)),
-            options={"xatol": 0.01},
+            bounds=(math.log(_LEAST_PRICE), math.log(highest)),
+            options={"xatol": _PRICE_ACCURACY},
         )
         self.tail_price = self.unit * math.exp(found.x) if found.fun < loss(0.0) else 0.0
-        self._settle(self.tail_price, 1e-3)
+        self._settle(self.tail_price, _FOR_A_PRICE)
 
     def _weights(self) -> Floats:
         """`[period, queue]`: the discount, times the chance of that length."""
@@ -186,4 +195,6 @@ def _priced_periods(machine: Machine) -> int:
             f"operations, and the limit is {_BACKUP_WORK:.0e}"
         )
     wanted = math.ceil(math.log(_LAST_WEIGHT) / math.log(machine.discount))
-    return min(wanted, _MOST_PERIODS, max(int(_PASS_WORK / 8 / least_work), _FEWEST_PERIODS))
+    return min(
+        wanted, _MOST_PERIODS, max(int(_PASS_WORK / _ROOM_TO_GROW / least_work), _FEWEST_PERIODS)
+    )

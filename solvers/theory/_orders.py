@@ -31,7 +31,7 @@ def first_order_leq(first: ArrayLike, second: ArrayLike) -> bool:
 
 
 def is_tp2(matrix: ArrayLike) -> bool:
-    """Whether no 2×2 minor is negative (total positivity of order 2)."""
+    """Whether no 2×2 minor is negative (total positivity of order 2), to a relative 1e-12."""
     return next(negative_minors(_checked("matrix", matrix, dimensions=2)), None) is None
 
 

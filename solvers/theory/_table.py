@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
-class Table:
+class ActionValues:
     """Intervals for the action values, at `[j, line, point, action]`; infinite where forbidden."""
 
     beliefs: Floats  # [line, point, hidden state], evenly spaced along each line
@@ -33,7 +33,7 @@ class Table:
         return np.subtract(theirs, ours, out=np.full_like(ours, -np.inf), where=np.isfinite(ours))
 
 
-def tabulate(solution: Solution) -> tuple[Table, Table]:
+def tabulate(solution: Solution) -> tuple[ActionValues, ActionValues]:
     """The computed values, give or take what is negligible, and the proved intervals."""
     model = papers_model(solution.model)
     lines = _lines(model.u2_states, model.u1_states)
@@ -45,10 +45,10 @@ def tabulate(solution: Solution) -> tuple[Table, Table]:
         low = values - solution.value_error
     scale = values[np.isfinite(values)].max()
 
-    def table(low: Floats, margin: float) -> Table:
+    def table(low: Floats, margin: float) -> ActionValues:
         # A solution's values are costs that a policy meets, so they are never too low.
         shape = (model.u1_states, *lines.shape[:2], 4)
-        return Table(lines, (low - margin).reshape(shape), (values + margin).reshape(shape))
+        return ActionValues(lines, (low - margin).reshape(shape), (values + margin).reshape(shape))
 
     return table(values, _NEGLIGIBLE * scale / 2), table(low, _ROUNDING * scale)
 

@@ -13,16 +13,15 @@ import numpy as np
 from solvers import Solution
 from solvers.theory._boundaries import PAIRS
 from solvers.theory._findings import Finding, Violation, belief_text, finding
-from solvers.theory._table import Table, tabulate
+from solvers.theory._table import ActionValues, tabulate
 from twocomp_env._base import Floats
-from twocomp_env._model import REPLACE_BOTH, REPLACE_U1, REPLACE_U2
+from twocomp_env._model import REPLACE_BOTH, REPLACE_U1, REPLACE_U2, SHORT_NAMES
 
-SHORT_NAMES = ("nothing", "U1", "U2", "both")
 _ALL = (0, 1, 2, 3)
 # How the first place of a pair lies to the second, along one axis.
 _SAME, _UP_TO, _ANY = range(3)
 
-_Test = Callable[[Table], Iterator[Violation]]
+_Test = Callable[[ActionValues], Iterator[Violation]]
 
 
 def check_theorems(solution: Solution) -> tuple[Finding, ...]:
@@ -75,7 +74,7 @@ def _claims() -> Iterator[tuple[str, str, _Test]]:
     yield "4.4 (iii) as proved", "U2 and both never share a j", bind(_apart, action=REPLACE_U2)
 
 
-def _concave(table: Table) -> Iterator[Violation]:
+def _concave(table: ActionValues) -> Iterator[Violation]:
     low, high = table.low.min(axis=-1), table.high.min(axis=-1)
     for reach in 4 ** np.arange(int(np.emath.logn(4, low.shape[-1] // 2)) + 1):
         dips = (low[..., : -2 * reach] + low[..., 2 * reach :]) / 2 - high[..., reach:-reach]
@@ -85,14 +84,14 @@ def _concave(table: Table) -> Iterator[Violation]:
             yield Violation(text, size, (j,), (tuple(belief.tolist()),))
 
 
-def _rising(table: Table, *, states: int, beliefs: int) -> Iterator[Violation]:
+def _rising(table: ActionValues, *, states: int, beliefs: int) -> Iterator[Violation]:
     low, high = table.low.min(axis=-1), table.high.min(axis=-1)
     text = "V at {} exceeds V at {}"
     return _pairs(table, low, -high, np.add, states, beliefs, text)
 
 
 def _overtakes(
-    table: Table, *, pair: tuple[int, int], states: int, beliefs: int
+    table: ActionValues, *, pair: tuple[int, int], states: int, beliefs: int
 ) -> Iterator[Violation]:
     """Once the second action beats the first, it keeps doing so."""
     first, second = pair
@@ -103,7 +102,9 @@ def _overtakes(
     return _pairs(table, ahead, behind, np.minimum, states, beliefs, text)
 
 
-def _stays_best(table: Table, *, actions: tuple[int, ...], states: int) -> Iterator[Violation]:
+def _stays_best(
+    table: ActionValues, *, actions: tuple[int, ...], states: int
+) -> Iterator[Violation]:
     others = tuple(action for action in _ALL if action not in actions)
     names = " or ".join(SHORT_NAMES[action] for action in actions)
     text = f"{SHORT_NAMES[actions[0]]} is best at {{}}, and {names} is not at {{}}"
@@ -111,18 +112,18 @@ def _stays_best(table: Table, *, actions: tuple[int, ...], states: int) -> Itera
     return _pairs(table, _best(table, actions[0]), after, np.minimum, states, _UP_TO, text)
 
 
-def _apart(table: Table, *, action: int) -> Iterator[Violation]:
+def _apart(table: ActionValues, *, action: int) -> Iterator[Violation]:
     text = f"{SHORT_NAMES[action]} is best at {{}}, and both at {{}}"
     alone, both = _best(table, action), _best(table, REPLACE_BOTH)
     return _pairs(table, alone, both, np.minimum, _SAME, _ANY, text)
 
 
-def _best(table: Table, action: int) -> Floats:
+def _best(table: ActionValues, action: int) -> Floats:
     return table.lead((action,), over=tuple(other for other in _ALL if other != action))
 
 
 def _pairs(
-    table: Table,
+    table: ActionValues,
     first: Floats,
     second: Floats,
     combine: np.ufunc,

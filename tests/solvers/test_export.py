@@ -10,10 +10,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from examples.t_maze import t_maze
+from solvers import solve
 from solvers.export import export_model, to_pomdp, to_pomdpx
 from tests.plain_rules import OPTION_MODELS, PlainMachine, momdp_arrays, some_momdp, with_options
 from tests.random_models import models, random_model
-from twocomp_env import Momdp, load_model, model_names
+from twocomp_env import Momdp, load_model, load_problem, model_names
 from twocomp_env._simulation.simulator import Simulator
 
 
@@ -169,6 +171,83 @@ def test_both_formats_hold_a_momdp_whose_sensors_depend_on_the_mode(sizes):
     assert_holds_the_arrays(Momdp(**arrays), arrays, history)
 
 
+def best_in_file(weights, periods, discount, moves, readings, rewards):
+    """The most that any plan earns in so many periods, by trying them all."""
+    if not periods or not weights.any():
+        return 0.0
+    return max(
+        weights @ reward
+        + discount
+        * sum(
+            best_in_file(after, periods - 1, discount, moves, readings, rewards)
+            for after in weights @ move * reading.T
+        )
+        for move, reading, reward in zip(moves, readings, rewards, strict=True)
+    )
+
+
+def best_in_arrays(weights, periods, mode, given):
+    """The same from a `Momdp`'s arguments, where reaching a terminal state ends it all."""
+    weights = weights * ~given["terminal"]
+    if not periods:
+        return 0.0
+    return max(
+        weights @ given["reward"][mode, action]
+        + given["discount"]
+        * sum(
+            chance * best_in_arrays(after, periods - 1, next_mode, given)
+            for next_mode, chance in enumerate(given["mode_transition"][mode, action])
+            for after in weights
+            @ given["transition"][mode, action]
+            * given["signal"][mode, action].T
+        )
+        for action in given["acts_as"][mode]
+    )
+
+
+@given(st.integers(0, 999), st.integers(1, 2), st.integers(1, 2), st.booleans())
+def test_signs_ends_and_a_first_signal_keep_their_value(seed, modes, signals, shows_first):
+    rng, given = np.random.default_rng(seed), momdp_arrays(seed, modes, 2, 3, signals)
+    given["reward"] = rng.normal(size=given.pop("cost").shape)
+    given |= {"terminal": np.arange(3) == 2, "start_belief": np.array([0.4, 0.6, 0])}
+    first = rng.dirichlet([0.3] * signals, 3) if shows_first else np.ones((3, 1))
+    problem = Momdp(**given, first_signal=first if shows_first else None)
+    expected = sum(best_in_arrays(start, 3, 0, given) for start in given["start_belief"] * first.T)
+    for _, start, *tables in (read_pomdp(to_pomdp(problem)), read_pomdpx(to_pomdpx(problem))):
+        found = best_in_file(start, 3 + shows_first, problem.discount, *tables)
+        assert found == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_large_sparse_problem_is_written_as_its_entries():
+    maze = t_maze(400).replace(first_signal=None)
+    for write, read in ((to_pomdp, read_pomdp), (to_pomdpx, read_pomdpx)):
+        text = write(maze)
+        assert len(text) < maze.transition.size
+        _, _, moves, _, rewards = read(text)
+        assert (moves == maze.transition[0]).all()
+        assert (rewards == maze.reward[0]).all()
+
+
+def test_a_lone_observation_gets_a_second_that_never_occurs():
+    readings = read_pomdp(to_pomdp(some_momdp(0, 1, 2, 2, 1)))[3]
+    assert readings.tolist() == [[[1, 0]] * 2] * 2
+
+
+@pytest.mark.parametrize("problem", ["base", t_maze(5), some_momdp(1, 2, 2, 2, 2)], ids=str)
+def test_an_export_reads_back_to_the_same_optimum(problem, tmp_path):
+    export_model(problem, tmp_path / "again.pomdp")
+    own, again = (solve(each, tolerance=1e-4) for each in (problem, tmp_path / "again.pomdp"))
+    assert own.converged
+    assert again.converged
+    assert max(own.lower, again.lower) <= min(own.upper, again.upper)
+
+
+def test_a_problem_of_one_mode_reads_back_to_the_last_bit(tmp_path):
+    problem = some_momdp(3, 1, 1, 5, 3)
+    export_model(problem, tmp_path / "again.pomdp")
+    assert load_problem(tmp_path / "again.pomdp") == problem
+
+
 @pytest.mark.parametrize("name", OPTION_MODELS)
 def test_both_formats_hold_each_option(name):
     model = with_options(name)
@@ -219,7 +298,7 @@ def test_a_policy_has_the_same_value_in_the_file_as_in_the_environment(write, re
 
 @pytest.mark.parametrize("name", ["large.pomdp", "large.pomdpx"])
 def test_a_model_that_would_make_a_huge_file_is_refused(tmp_path, monkeypatch, name):
-    monkeypatch.setattr("solvers.export._MAX_NUMBERS", 1000)
+    monkeypatch.setattr("solvers.export._shared._MAX_NUMBERS", 1000)
     with pytest.raises(ValueError, match="limit is 1,000"):
         export_model("turbine", tmp_path / name)
     assert not list(tmp_path.iterdir())

@@ -12,7 +12,7 @@ import typer
 
 from twocomp_cli._commands import log_options as reading
 from twocomp_cli._commands.options import Json, ModelArgument, Overwrite, TimeLimit
-from twocomp_cli._reports.output import print_json
+from twocomp_cli._reports import print_json
 
 
 def advise(
@@ -30,10 +30,17 @@ def advise(
     crews: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Visit at most this many units a period.")
     ] = None,
+    backtest: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Open with the verdict that backtest --out wrote."),
+    ] = None,
     time_limit: TimeLimit = 5.0,
     actions: reading.Actions = None,
     entry: reading.Entry = None,
     failure_signal: reading.FailureSignal = None,
+    failure_column: reading.FailureColumn = None,
+    fails_above: reading.FailsAbove = None,
+    fails_below: reading.FailsBelow = None,
     columns: reading.Columns = None,
     u1_labels: reading.U1Labels = None,
     signal_labels: reading.SignalLabels = None,
@@ -50,10 +57,17 @@ def advise(
 
     Example: twocomp advise model.toml fleet.csv --out report.html
     """
+    settings = reading.among(locals())
     from solvers import advice
-    from twocomp_cli._reports import advice as report
-    from twocomp_cli._reports.advice_page import advice_page
-    from twocomp_cli._reports.solving import solve_with_progress
+    from twocomp_cli._reports import (
+        advice_csv,
+        advice_document,
+        advice_html,
+        load_backtest,
+        print_advice,
+        solve_with_progress,
+        warn_of_impossible,
+    )
     from twocomp_env._base import write_text
 
     if as_csv and as_json:
@@ -62,21 +76,8 @@ def advise(
         _check_out(out, [*log, *(actions or ())], overwrite)
     with _kept_warnings() as warned:
         loaded = advice.model_to_advise_by(model, crews)
-        inspections = reading.read_with_progress(
-            log,
-            model=loaded,
-            actions=actions,
-            entry=entry,
-            failure_signal=failure_signal,
-            columns=columns,
-            u1_labels=u1_labels,
-            signal_labels=signal_labels,
-            action_labels=action_labels,
-            period_length=period_length,
-            date_order=date_order,
-            encoding=encoding,
-            sheet=sheet,
-        )
+        tested = load_backtest(backtest, loaded) if backtest else None
+        inspections = reading.read_with_progress(log, settings, model=loaded)
         solution = solve_with_progress(loaded, time_limit=time_limit / 2)
         fleet = advice.advise(
             loaded,
@@ -86,20 +87,23 @@ def advise(
             crews=crews,
             time_limit=time_limit / 2,
         )
-        report.warn_of_impossible(fleet, loaded)
+        warn_of_impossible(fleet, loaded)
+    ahead = advice.outlook(fleet, loaded, solution)
     if out is not None and out.suffix.lower() == ".csv":
         # Without the mark, Excel reads the units' names in the local code page.
-        write_text(out, "\ufeff" + report.advice_csv(fleet, loaded, warned), overwrite=overwrite)
+        write_text(out, "\ufeff" + advice_csv(fleet, loaded, warned), overwrite=overwrite)
     elif out is not None:
         source = f"{', '.join(Path(each).name for each in log)}, by the model {Path(model).name}"
-        page = advice_page(fleet, loaded, inspections, source=source, warnings=warned)
+        page = advice_html(
+            fleet, loaded, inspections, source=source, warnings=warned, ahead=ahead, tested=tested
+        )
         write_text(out, page, overwrite=overwrite)
     if as_json:
-        print_json(report.advice_document(fleet, solution, warned))
+        print_json(advice_document(fleet, solution, warned, ahead, tested))
     elif as_csv:
-        print(report.advice_csv(fleet, loaded, warned), end="")
+        print(advice_csv(fleet, loaded, warned), end="")
     else:
-        report.print_advice(fleet, loaded)
+        print_advice(fleet, loaded, ahead, tested)
 
 
 def _check_out(out: Path, inputs: list[str], overwrite: bool) -> None:

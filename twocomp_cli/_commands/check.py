@@ -6,8 +6,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from twocomp_cli._commands.options import Json, ModelArgument, TimeLimit
-from twocomp_cli._reports.output import WIDTH, print_json, print_table, say
+from twocomp_cli._commands.options import Discount, Json, ModelArgument, TimeLimit
+from twocomp_cli._reports import WIDTH, print_json, print_table, say
 
 if TYPE_CHECKING:
     from solvers.theory import Boundaries, Finding
@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 _SHOWN = 3
 
 
-def check(model: ModelArgument, time_limit: TimeLimit = 30.0, as_json: Json = False) -> None:
+def check(
+    model: ModelArgument,
+    discount: Discount = None,
+    time_limit: TimeLimit = 30.0,
+    as_json: Json = False,
+) -> None:
     """Test the paper's assumptions on a model, and its theorems on the solution.
 
     A claim that fails is a result, not an error: the exit status is 0.
@@ -26,10 +31,10 @@ def check(model: ModelArgument, time_limit: TimeLimit = 30.0, as_json: Json = Fa
     import dataclasses
 
     from solvers import theory
-    from twocomp_cli._reports.solving import solve_with_progress
-    from twocomp_env import load_model
+    from twocomp_cli._reports import solve_with_progress
+    from twocomp_env import load_model, load_problem
 
-    loaded = load_model(model)
+    loaded = load_model(load_problem(model, discount=discount))
     assumptions = theory.check_assumptions(loaded)  # First, since it refuses options.
     solution = solve_with_progress(loaded, time_limit=time_limit)
     theorems, boundaries = theory.check_theorems(solution), theory.switching_boundaries(solution)
@@ -76,7 +81,7 @@ def _print_findings(kind: str, findings: Sequence[Finding]) -> None:
 
 
 def _print_boundaries(boundaries: Boundaries, model: Model) -> None:
-    from solvers.theory import SHORT_NAMES
+    from twocomp_env._model import SHORT_NAMES
 
     if boundaries.l_star < 0:
         say("l* = -1: replacing U2 alone never beats replacing both.\n")

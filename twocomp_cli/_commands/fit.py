@@ -1,13 +1,18 @@
 """`twocomp fit`."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from twocomp_cli._commands import log_options as reading
 from twocomp_cli._commands.options import Json, Overwrite, Seed
-from twocomp_cli._reports.output import note, print_json, progress
+from twocomp_cli._reports import note, print_json, progress
+
+if TYPE_CHECKING:
+    from twocomp_env.estimation import Fit
 
 
 def fit(
@@ -18,14 +23,11 @@ def fit(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The .toml or .json model to write.")
     ] = None,
-    hidden_states: Annotated[
-        str | None,
-        typer.Option(
-            metavar="N",
-            help="U2's states, or bic to choose. By default as many as the costs have, else 2, "
-            "or 3 with a breakdown.",
-        ),
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the model's survival beside the log's."),
     ] = None,
+    hidden_states: reading.HiddenStates = None,
     structure: Annotated[
         str, typer.Option(metavar="NAME", help="wear: U2 never improves by itself; or free.")
     ] = "wear",
@@ -35,13 +37,11 @@ def fit(
     seed: Seed = 0,
     entry: reading.Entry = None,
     failure_signal: reading.FailureSignal = None,
-    ends_in_failure: Annotated[
-        bool, typer.Option("--ends-in-failure", help="Each unit's last row is a breakdown of U2.")
-    ] = False,
-    bins: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Cut a measurement or a count into about N signals."),
-    ] = None,
+    ends_in_failure: reading.EndsInFailure = False,
+    failure_column: reading.FailureColumn = None,
+    fails_above: reading.FailsAbove = None,
+    fails_below: reading.FailsBelow = None,
+    bins: reading.Bins = None,
     actions: reading.Actions = None,
     columns: reading.Columns = None,
     u1_labels: reading.U1Labels = None,
@@ -58,14 +58,15 @@ def fit(
 
     Example: twocomp fit fleet.csv --costs costs.toml --out model.toml
     """
-    from twocomp_cli._reports.fit import fit_document, print_fit
+    settings = reading.among(locals())
+    from twocomp_cli._reports import fit_document, print_fit
     from twocomp_env import estimation
     from twocomp_env._base import check_writable, format_document
-    from twocomp_env.estimation._fitting import check_options, check_resamples
+    from twocomp_env.estimation._fitting import check_options, check_priced, check_resamples
 
     prices = None if costs is None else estimation.read_costs(costs)
     options: dict[str, Any] = {
-        "hidden_states": _hidden_states(hidden_states, prices),
+        "hidden_states": reading.hidden_states_of(hidden_states, prices),
         "structure": structure,
         "seed": seed,
         "starts": starts,
@@ -77,35 +78,26 @@ def fit(
     if out is not None:
         format_document({}, out)  # Refuses another suffix.
         check_writable(out, overwrite=overwrite)
-    inspections = reading.read_with_progress(
-        log,
-        costs=prices,
-        entry=entry,
-        failure_signal=failure_signal,
-        ends_in_failure=ends_in_failure,
-        bins=bins,
-        actions=actions,
-        columns=columns,
-        u1_labels=u1_labels,
-        signal_labels=signal_labels,
-        action_labels=action_labels,
-        period_length=period_length,
-        date_order=date_order,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    if plot is not None:
+        from twocomp_cli._figures import figure_path
+
+        figure_path(plot, "", "", overwrite=overwrite)
+    inspections = reading.read_with_progress(log, settings, costs=prices)
+    check_priced(inspections, prices or {})
     with progress("fitting") as update:
         result = estimation.fit(inspections, **options, progress=update)
-    if prices and len(prices["u2_operating_cost"]) != result.hidden_states:
+    if (priced := reading.hidden_states_of(None, prices)) not in (None, result.hidden_states):
         note(
-            f"warning: the BIC chooses {result.hidden_states} hidden states, but u2_operating_cost "
-            f"has {len(prices['u2_operating_cost'])} entries, so the costs are left out"
+            f"warning: the {'fit' if result._is_chain else 'BIC'} chooses {result.hidden_states} "
+            f"hidden states, but u2_operating_cost has {priced} entries, so the costs are left out"
         )
         prices = None
     if not result.converged:
         note(f"warning: not converged after {result.iterations} iterations; raise --max-iterations")
     if out is not None:
         result.save(out, costs=prices, overwrite=overwrite)
+    if plot is not None:
+        _draw(result, plot, overwrite)
 
     uncertainty = loss = None
     if resamples:
@@ -126,12 +118,13 @@ def fit(
         print_fit(result, uncertainty, loss, out=out, priced=prices is not None)
 
 
-def _hidden_states(text: str | None, prices: dict[str, Any] | None) -> int | str | None:
-    priced = len(prices["u2_operating_cost"]) if prices else None
-    if text is None:
-        return priced
-    if not text.isdecimal():
-        return text.lower()
-    if priced not in (None, int(text)):
-        raise ValueError(f"--hidden-states is {text}, but u2_operating_cost has {priced} entries")
-    return int(text)
+def _draw(result: Fit, path: Path, overwrite: bool) -> None:
+    from twocomp_cli._figures import survival_figure
+    from twocomp_env._base import save_figure
+
+    if result._survival is None:
+        note(f"warning: no life in the log runs from new to a breakdown, so {path} is not drawn")
+        return
+    title = f"The lives of a model with {result.hidden_states} states, and the log's"
+    figure = survival_figure(result._survival, title, result.log.conventions.period_length)
+    save_figure(figure, path, overwrite=overwrite)

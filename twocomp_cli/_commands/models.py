@@ -1,7 +1,7 @@
 """`twocomp models`."""
 
 from twocomp_cli._commands.options import Json
-from twocomp_cli._reports.output import print_json, print_table, say
+from twocomp_cli._reports import print_json, print_table, say
 
 
 def models(as_json: Json = False) -> None:
@@ -10,7 +10,7 @@ def models(as_json: Json = False) -> None:
     Example: twocomp models --json
     """
     from twocomp_env import load_model, model_names
-    from twocomp_env._model import DESCRIPTIONS, GRID_NAMES
+    from twocomp_env._model import DESCRIPTIONS, GRID_NAMES, UNKNOWN_MACHINES
 
     entries = {}
     for name in model_names():
@@ -24,8 +24,9 @@ def models(as_json: Json = False) -> None:
             "discount": model.discount,
             "description": DESCRIPTIONS.get(name, "one of the 64 instances of section 6.2"),
         }
+    unknown = {name: what for name, (_, what) in UNKNOWN_MACHINES.items()}
     if as_json:
-        print_json({"models": list(entries.values())})
+        print_json({"models": list(entries.values()), "unknown_machines": unknown})
         return
     shown = [entries[name] for name in (*DESCRIPTIONS, GRID_NAMES[0], GRID_NAMES[-1])]
     print_table(
@@ -44,5 +45,6 @@ def models(as_json: Json = False) -> None:
     say(
         "\nSize is U1 states x U2 states x signals. The paper is arXiv:2603.04280. "
         "Each digit of a grid name is 1 or 2, and picks in turn the operating costs, "
-        "U1's price, U2's price, the sensor, U1's wear and U2's wear."
+        "U1's price, U2's price, the sensor, U1's wear and U2's wear.\n"
     )
+    print_table(["unknown machine", "what"], map(list, unknown.items()), align="ll")

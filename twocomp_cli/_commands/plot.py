@@ -7,28 +7,30 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twocomp_cli._commands.options import Json, ModelArgument, Overwrite, Seed, TimeLimit
-from twocomp_cli._commands.subjects import saved_agent
-from twocomp_cli._reports.output import print_json, print_table, progress, say
+from twocomp_cli._commands.agents import AGENT_HELP, read_agent
+from twocomp_cli._commands.options import Discount, Json, ModelArgument, Overwrite, Seed, TimeLimit
+from twocomp_cli._reports import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from solvers._scoring import Departures
-    from twocomp_cli._figures.rows import Rows
+    from twocomp_env._presentation import Rows
 
+FigureFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A .png, .svg or .pdf file; by default a new .png here."),
+]
 _SHOWN = 10
 
 
 def plot(
     model: ModelArgument,
     agent: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="A run folder: show where this agent loses, instead."),
+        str | None,
+        typer.Option("--agent", metavar="AGENT", help=f"Show where it loses instead. {AGENT_HELP}"),
     ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A .png, .svg or .pdf file; by default a new .png here."),
-    ] = None,
+    out: FigureFile = None,
     overwrite: Overwrite = False,
+    discount: Discount = None,
     seed: Seed = 0,
     time_limit: TimeLimit = 30.0,
     as_json: Json = False,
@@ -37,42 +39,45 @@ def plot(
 
     Example: twocomp plot base --out policy.png
     """
-    from solvers._scoring import find_departures
-    from twocomp_cli._figures.canvas import figure_path, short_name
-    from twocomp_cli._figures.departures import departures_figure
-    from twocomp_cli._figures.policy import drawable_rows, policy_figure
-    from twocomp_cli._reports.solving import solve_with_progress
+    from solvers._scoring import find_departures, walker_for
+    from twocomp_cli._figures import (
+        departures_figure,
+        drawable_rows,
+        figure_path,
+        policy_figure,
+        short_name,
+    )
+    from twocomp_cli._reports import optimum_with_progress, solve_with_progress
     from twocomp_env import load_problem
     from twocomp_env._base import save_figure
 
-    loaded, name = load_problem(model), short_name(model)
+    loaded, name = load_problem(model, discount=discount), short_name(model)
     path = figure_path(out, model, "agent" if agent else "policy", overwrite=overwrite)
-    rows, trained = drawable_rows(loaded), saved_agent(agent, loaded, model) if agent else None
-    solution = solve_with_progress(loaded, time_limit=time_limit)
+    rows = drawable_rows(loaded)
     summary: dict[str, Any] = {}
-    if trained is None:
+    if agent is None:
+        solution = solve_with_progress(loaded, time_limit=time_limit)
         title = f"The optimal policy for {name}"
         if not solution.converged:
-            title = f"A policy for {name}, within {100 * solution.relative_gap:.2g}% of the optimum"
+            within = f"{100 * solution.relative_gap:.2g}%"
+            if solution.lower <= 0 <= solution.upper:
+                within = f"{solution.upper - solution.lower:.2g}"
+            title = f"A policy for {name}, within {within} of the optimum"
         figure = policy_figure(solution, title)
     else:
-        with progress("simulating") as update:
-            departures = find_departures(
-                trained,
-                trained.observation,
-                solution,
-                seed=seed,
-                rows=rows.of_mode,
-                progress=update,
-            )
-        title = f"{short_name(trained.name)} against the optimum for {name}"
+        entrant = read_agent(agent, loaded, model)
+        walker = walker_for(entrant.agent, loaded, seed=seed, **entrant.options)
+        optimum = optimum_with_progress(walker, time_limit=time_limit)
+        with progress("simulating"):
+            departures = find_departures(walker, optimum, rows.of_mode)
+        title = f"{short_name(entrant.name)} against the optimum for {name}"
         figure, summary = departures_figure(departures, loaded, title), _summarise(departures, rows)
     save_figure(figure, path, overwrite=overwrite)
     if as_json:
         print_json({"figure": str(path), **summary})
         return
     if summary:
-        _print_summary(summary, loaded.action_names)
+        _print_summary(summary, loaded.action_names, optimum.lower * optimum.upper > 0)
     say(f"Wrote {path}")
 
 
@@ -100,14 +105,16 @@ def _summarise(departures: Departures, rows: Rows) -> dict[str, Any]:
     }
 
 
-def _print_summary(summary: dict[str, Any], action_names: tuple[str, ...]) -> None:
+def _print_summary(
+    summary: dict[str, Any], action_names: tuple[str, ...], in_percent: bool
+) -> None:
     rows, optimum, extra = summary["departures"], summary["optimum"], summary["extra_cost"]
     if not rows:
         say("The agent took a best action in every simulated period.")
         return
     where = [key for key in ("mode", "j", "situation") if key in rows[0]]
     print_table(
-        [*where, "best action", "agent's action", "of the time", "costs", "of the loss"],
+        [*where, "best action", "agent's action", "of the time", "loses", "of the loss"],
         (
             [
                 *(row[key] for key in where),
@@ -121,10 +128,8 @@ def _print_summary(summary: dict[str, Any], action_names: tuple[str, ...]) -> No
         ),
         align="rl"[: len(where)] + "llrrr",
     )
-    share = f", {100 * extra / optimum:.3g}% of the optimum" if optimum > 0 else ""
+    share = f", {100 * extra / abs(optimum):.3g}% of the optimum" if in_percent else ""
     say(
         f"\nThe agent departs {sum(row['time_share'] for row in rows):.1%} of the discounted time. "
-        f"That costs {extra:.3g} (standard error {summary['stderr']:.2g}){share}."
+        f"That loses {extra:.3g} (standard error {summary['stderr']:.2g}){share}."
     )
-    if summary["covered"] < 0.999:
-        say(f"The episodes cover only the first {summary['covered']:.1%} of the discounted time.")

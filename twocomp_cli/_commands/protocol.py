@@ -1,13 +1,23 @@
 """`twocomp protocol`, `twocomp prove` and `twocomp dataset`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from twocomp_cli._commands.options import Json, Overwrite, Seed
-from twocomp_cli._commands.study import Jobs, Scheduler, listed
-from twocomp_cli._reports.output import note, print_json, print_table, progress, say
+from twocomp_cli._commands.fleet_size import Crews, Machines
+from twocomp_cli._commands.options import Discount, Json, Overwrite, Seed
+from twocomp_cli._commands.study import (
+    LEGEND,
+    Jobs,
+    Reward,
+    Scheduler,
+    finish,
+    listed,
+    listed_numbers,
+    print_ranking,
+)
+from twocomp_cli._reports import note, print_json, print_table, progress, say
 
 Rungs = Annotated[
     list[str] | None, typer.Option("--rung", metavar="NAME", help="Only these.  [default: all]")
@@ -24,13 +34,20 @@ def protocol(
         ),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Three rungs, one short run.")] = False,
+    core: Annotated[
+        bool, typer.Option("--core", help="Only the raw rungs that make the headline.")
+    ] = False,
     rungs: Rungs = None,
     tracks: Annotated[
         list[str] | None, typer.Option("--track", metavar="NAME", help="Only belief, or only raw.")
     ] = None,
     seeds: Annotated[
-        list[int] | None, typer.Option("--seed", help="Only these of the protocol's seeds.")
+        list[str] | None,
+        typer.Option(
+            "--seed", metavar="N", help="Only these. Any but the protocol's are not ranked."
+        ),
     ] = None,
+    reward: Reward = "expected",
     out: Annotated[
         Path | None,
         typer.Option(
@@ -46,16 +63,16 @@ def protocol(
 ) -> None:
     """Run an entry over the benchmark's protocol, and rank it beside ours.
 
-    Running the command again resumes it. The exit status is 1 if one of its runs failed.
+    Repeat --rung, --track and --seed, or separate their values with commas. Running the command
+    again resumes it. The exit status is 1 if one of its runs failed.
 
     Example: twocomp protocol examples/entry.py --quick
     """
-    from baselines.protocol import load_leaderboard, run_protocol, target_text, write_leaderboard
-    from baselines.studies import percent
+    from baselines.protocol import load_leaderboard, run_protocol, write_leaderboard
 
     if entry is None:
-        if quick or rungs or tracks or seeds or jobs or scheduler:
-            raise ValueError("without an entry, only --out, --overwrite and --json have a meaning")
+        if quick or rungs or tracks or seeds or jobs or scheduler or reward != "expected":
+            raise ValueError("without an entry, only --core, --out, --overwrite and --json apply")
         board = load_leaderboard()
         if out is not None:
             write_leaderboard(board, out, overwrite=overwrite)
@@ -68,9 +85,11 @@ def protocol(
                 entry,
                 out,
                 quick=quick,
+                core=core,
                 rungs=rungs and listed(rungs),
                 tracks=tracks and listed(tracks),
-                seeds=seeds,
+                seeds=listed_numbers("--seed", seeds) if seeds else None,
+                reward=reward,
                 jobs=jobs,
                 scheduler=scheduler,
                 progress=update,
@@ -78,35 +97,38 @@ def protocol(
     if as_json:
         print_json(board.to_dict())
     else:
-        entered = {run.rung for run in board.own}
-        print_table(
-            ["rung", "track", "entry", "runs", "gap %", f"to {board.protocol.target_percent:g}%"],
-            (
-                [
-                    r.rung,
-                    r.track,
-                    r.entry + " *" * (not r.shipped),
-                    len(r.gaps),
-                    percent(r.iqm),
-                    target_text(r),
-                ]
-                for r in board.rows
-                if r.rung in entered or not entered
-            ),
-            align="lllrrr",
-        )
-        say(
-            "\nThe gap is the interquartile mean over seeds of the cost over the optimum, or over "
-            "a fleet's lower bound. The last column is the steps that it took to get that close."
-        )
-        if entered:
-            say("* was run here" + (", on the quick form's small budget." if quick else "."))
+        _print_leaderboard(board, core=core)
         if out:
-            say(f"The full table and the figures are in {out}.")
-    for run in board.failures:
-        note(f"failed: {run.failure}")
-    if board.failures:
-        raise typer.Exit(1)
+            say(f"The full tables and the figures are in {out}.")
+    if entry is not None:
+        warned = [run.failure for run in board.own if run.warning]
+        finish(board.kept, warned, [run.failure for run in board.failures], as_json=as_json)
+
+
+def _print_leaderboard(board: Any, *, core: bool) -> None:
+    """The rungs that were run here, or all; then the headline."""
+    from baselines._runs import footnotes
+    from baselines.protocol import headline_table, tables, verdict
+
+    protocol, (ranked, outside), headlines = board.protocol, tables(board), headline_table(board)
+    shown = set(protocol.core) if core else {run.rung for run in board.own} or set(board.bounds)
+    ranked = [r for r in ranked if r["rung"] in shown and (r["track"] == "raw" or not core)]
+    columns = ["rung", "track", "entry"], f"steps to {protocol.target_percent:g}%"
+    print_ranking(ranked, *columns)
+    if outside:
+        say(f"\nOutside the plan{', on the quick form' * protocol.quick}, and not ranked:\n")
+        print_ranking(outside, *columns)
+    if headlines:
+        say(f"\nThe headline, over the core's {len(protocol.core)} rungs:\n")
+        print_table(list(headlines[0]), (list(line.values()) for line in headlines), align="lrrr")
+    say(
+        f"\n{LEGEND} The last column is the steps that it took to get that close. Each track "
+        f"shows its best baseline. {verdict(board, shown)}"
+    )
+    for line in footnotes(ranked, outside, headlines) + ["* was run here."] * bool(board.own):
+        say(line)
+    if core and board.own and all(headline.shipped for headline in board.headlines):
+        say("A headline takes a signal share from three of the plan's seeds on every core rung.")
 
 
 def prove(
@@ -121,6 +143,7 @@ def prove(
 ) -> None:
     """Prove the bounds of the protocol's rungs again, and hold them against the shipped ones.
 
+    Each fresh bound but a fleet's is what the independent checker finds in a certificate.
     The exit status is 1, and nothing is written, if any two do not overlap.
 
     Example: twocomp prove --rung base,offshore --time-limit 10
@@ -130,7 +153,8 @@ def prove(
     from baselines import protocol
     from twocomp_env._base import check_writable
 
-    chosen = protocol.load_protocol().pick(rungs and listed(rungs))
+    plan = protocol.load_protocol()
+    chosen = plan.pick([rung._home for rung in plan.pick(rungs and listed(rungs))])
     if out:
         check_writable(out, overwrite=overwrite)
     shipped = protocol.best_bounds()
@@ -174,11 +198,14 @@ def prove(
 
 
 def dataset(
-    rung: Annotated[str, typer.Argument(metavar="RUNG", help="A rung of the protocol.")],
+    rung: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A rung, a built-in name or a file.")
+    ],
     policy: Annotated[
         str, typer.Option(metavar="NAME", help="optimum, or a baseline.")
     ] = "optimum",
     track: Annotated[str, typer.Option(metavar="NAME", help="belief or raw.")] = "belief",
+    reward: Reward = "expected",
     noise: Annotated[float, typer.Option(help="The chance of a random action.")] = 0.0,
     episodes: Annotated[
         int | None, typer.Option(help="How many.  [default: enough for a million steps]")
@@ -186,20 +213,39 @@ def dataset(
     seed: Seed = 0,
     dataset_id: Annotated[
         str | None,
-        typer.Option("--id", metavar="ID", help="[default: twocomp/RUNG/TRACK-POLICY-v0]"),
+        typer.Option("--id", metavar="ID", help="[default: twocomp/MODEL/TRACK-POLICY-v0]"),
     ] = None,
+    discount: Discount = None,
+    machines: Machines = None,
+    crews: Crews = None,
     as_json: Json = False,
 ) -> None:
-    """Write a policy's episodes on a rung as a Minari data set, with its reference scores.
+    """Write a policy's episodes as a Minari data set, with its reference scores.
 
     It goes to Minari's folder, which MINARI_DATASETS_PATH moves.
 
     Example: twocomp dataset offshore --track raw --noise 0.1
     """
+    from baselines.agents import load_problem_or_fleet, name_of
     from baselines.protocol import write_dataset
+    from twocomp_env import load_problem
 
+    source: Any = rung
+    name = name_of(rung)
+    if discount is not None or machines or crews:
+        source = load_problem_or_fleet(load_problem(rung, discount=discount), machines, crews)
+        name += f"-{machines}-{source.crews}" if machines else ""
+        name += f"-discount{discount}".replace(".", "p") if discount else ""
     written = write_dataset(
-        rung, policy, track=track, noise=noise, episodes=episodes, seed=seed, dataset_id=dataset_id
+        source,
+        policy,
+        track=track,
+        reward=reward,
+        noise=noise,
+        episodes=episodes,
+        seed=seed,
+        dataset_id=dataset_id,
+        name=name,
     )
     episodes, steps, stored = written.total_episodes, int(written.total_steps), written.storage
     if as_json:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from twocomp_cli._commands.options import Json, Overwrite, Seed
-from twocomp_cli._reports.output import print_json, print_table, progress, say
+from twocomp_cli._reports import print_json, print_table, progress, say
 
 
 def reproduce(
@@ -22,9 +22,8 @@ def reproduce(
     Example: twocomp reproduce --out reproduction
     """
     from baselines._paper import published, reproduce_paper
-    from twocomp_cli._figures.paper import POLICY_FIGURES, paper_figure
-    from twocomp_cli._reports.reproduction.report import findings, html_report
-    from twocomp_cli._reports.reproduction.tables import TABLES, summary
+    from twocomp_cli._figures import POLICY_FIGURES, paper_figure
+    from twocomp_cli._reports import TABLES, findings, html_report, summary
     from twocomp_env._base import check_writable, save_figure, write_csv, write_text
 
     report = out / "report.html"

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from twocomp_cli._commands.options import Json, ModelArgument, Overwrite, Seed, TimeLimit
-from twocomp_cli._reports.output import print_json, progress, say
+from twocomp_cli._reports import print_json, progress, say
 
 
 def simulate(
@@ -55,7 +55,7 @@ def simulate(
 
 def _agent(name: str, model: Any, time_limit: float) -> Any:
     from baselines import BASELINES
-    from twocomp_cli._reports.solving import solve_with_progress
+    from twocomp_cli._reports import solve_with_progress
     from twocomp_env._model import check_choice
 
     if check_choice("--policy", name, ("none", "optimum", *BASELINES)) == "optimum":

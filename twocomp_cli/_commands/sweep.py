@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from twocomp_cli._commands.options import Json, ModelArgument, Overwrite, Seed
-from twocomp_cli._commands.subjects import Machines
-from twocomp_cli._reports.output import print_json, progress, say
+from twocomp_cli._commands.fleet_size import Machines
+from twocomp_cli._commands.options import Discount, Json, ModelArgument, Overwrite, Seed
+from twocomp_cli._numbers import Terms
+from twocomp_cli._reports import print_json, progress, say
 
 
 def sweep(
@@ -31,6 +32,7 @@ def sweep(
         str | None,
         typer.Option(metavar="LIST", help="Names with commas, or none. Default: three or four."),
     ] = None,
+    discount: Discount = None,
     machines: Machines = None,
     out: Annotated[
         Path | None,
@@ -52,11 +54,11 @@ def sweep(
     Example: twocomp sweep base --vary accuracy --values 0.5:1:6
     """
     from baselines import sweep as sweeping
-    from twocomp_cli._figures.canvas import figure_path, short_name
+    from twocomp_cli._figures import figure_path, short_name
     from twocomp_env import load_model, load_problem
     from twocomp_env._base import check_writable, save_figure, write_csv
 
-    loaded, parameter = load_problem(model), vary.replace("-", "_")
+    loaded, parameter = load_problem(model, discount=discount), vary.replace("-", "_")
     if (parameter == "crews") != (machines is not None):
         raise ValueError("--vary crews and --machines go together: a fleet varies only its crews")
     if machines is None:
@@ -80,9 +82,9 @@ def sweep(
             write_csv(csv, rows, overwrite=overwrite)
 
     if machines is None:
-        from twocomp_cli._figures.rows import ready_words
-        from twocomp_cli._figures.sweep import sweep_figure
-        from twocomp_cli._reports.sweep import point_document, point_row, print_sweep
+        from twocomp_cli._figures import sweep_figure
+        from twocomp_cli._reports import point_document, point_row, print_sweep
+        from twocomp_env._presentation import presentation_of
 
         with progress("sweeping") as update:
             points = sweeping.sweep(loaded, parameter, numbers, progress=update, **settings)
@@ -93,11 +95,11 @@ def sweep(
             documents = [point_document(point) for point in points]
             print_json({"parameter": parameter, "points": documents, "figure": str(path)})
         else:
-            print_sweep(points, label, ready_words(loaded))
+            print_sweep(points, label, presentation_of(loaded).ready(), Terms.of(loaded))
     else:
         from baselines.fleet import sweep_crews
-        from twocomp_cli._figures.fleet import crews_figure
-        from twocomp_cli._reports.fleet import crew_rows, report_crews
+        from twocomp_cli._figures import crews_figure
+        from twocomp_cli._reports import crew_rows, report_crews
 
         crews = None if numbers is None else _whole(numbers)
         with progress("sweeping") as update:

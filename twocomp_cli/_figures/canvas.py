@@ -12,8 +12,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from twocomp_env._base import check_writable
 
 SUFFIXES = (".png", ".svg", ".pdf")
-# From Okabe and Ito's palette. They also differ in lightness, so they survive printing in grey.
-ACTION_COLOURS = ("#E8E8E8", "#E69F00", "#56B4E9", "#005A8D")
+# From Okabe and Ito's palette.
 LINE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "os^Dv<>"
 

@@ -7,6 +7,7 @@ from solvers._scoring import Departures
 from twocomp_cli._figures.actions import add_action_legend
 from twocomp_cli._figures.canvas import new_figure
 from twocomp_cli._figures.policy import draw_shares, figure_height, label_map
+from twocomp_cli._numbers import Terms
 from twocomp_env._model import Problem
 
 
@@ -24,8 +25,9 @@ def departures_figure(departures: Departures, model: Problem, title: str) -> Fig
     mesh = cost.pcolormesh(
         edges, rows, np.ma.masked_less_equal(lost, 0), cmap="magma_r", vmin=0, vmax=lost.max() or 1
     )
-    figure.colorbar(mesh, ax=cost, label="Discounted cost lost here")
-    cost.set_title(f"Its loss: {lost.sum():.3g} on top of {departures.optimum:.5g}")
+    figure.colorbar(mesh, ax=cost, label="Discounted loss here")
+    optimum = Terms.of(model).amount(departures.optimum)
+    cost.set_title(f"Its loss: {lost.sum():.3g} against an optimum of {optimum:.5g}")
     label_map(cost, model, (edges[0], edges[-1]))
     for side in (*best.child_axes, *taken.child_axes):
         side.set_visible(False)  # The situations are named once.

@@ -23,10 +23,10 @@ def paper_figure(number: int, reproduction: Reproduction) -> Figure:
     """The figure that has this number in the paper."""
     if number not in POLICY_FIGURES:
         return _likelihoods(reproduction.estimation, f"Figure {number}: {LIKELIHOOD_FIGURE}")
-    name, subject = POLICY_FIGURES[number]
+    name, caption = POLICY_FIGURES[number]
     solution = reproduction.solutions[name]
     size = (6.2, figure_height(solution.model))
-    figure, (axes,) = new_figure(f"Figure {number}: {subject}", panels=1, size=size)
+    figure, (axes,) = new_figure(f"Figure {number}: {caption}", panels=1, size=size)
     draw_regions(axes, solution)
     add_action_legend(figure, solution.model)
     return figure

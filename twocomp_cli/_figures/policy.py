@@ -11,17 +11,19 @@ from matplotlib.ticker import MaxNLocator
 
 from solvers import Region, Solution
 from solvers._scoring import action_values_in, by_likeliest_state, regions_in, survey_policy
-from solvers.theory import SHORT_NAMES, failure_line
-from twocomp_cli._figures.actions import action_style, add_action_legend, is_dark
+from solvers.theory import failure_line
+from twocomp_cli._figures.actions import action_style, add_action_legend
 from twocomp_cli._figures.canvas import as_text, new_figure
-from twocomp_cli._figures.rows import Rows, rows_of
-from twocomp_env import Model
+from twocomp_cli._numbers import Terms
 from twocomp_env._base import Floats
 from twocomp_env._model import Problem
+from twocomp_env._presentation import Presentation, Rows, presentation_of
 
 _MOST_LABELLED_ROWS, _MOST_ROWS = 36, 1000
 _MOST_CURVES = 10
-_CHARACTERS_ACROSS = 54
+_CHARACTERS_ACROSS, _LONGEST_STATE_NAME = 54, 20
+# About how many ticks fit along the belief, and along the rows.
+_STATE_TICKS, _ROW_TICKS = 15, 18
 
 
 def policy_figure(solution: Solution, title: str) -> Figure:
@@ -33,8 +35,9 @@ def policy_figure(solution: Solution, title: str) -> Figure:
     if exact:
         drawn = draw_regions(left, solution)
         places = np.linspace(0, 1, 401)
+        line = failure_line(2, places)
         values = {
-            row: action_values_in(solution, failure_line(2, places), rows.modes[row]).min(axis=1)
+            row: action_values_in(solution, line, np.full(len(line), rows.modes[row])).min(axis=1)
             for row, _, _ in shown_states(problem)
         }
         left.set_title("Best action")
@@ -50,7 +53,7 @@ def policy_figure(solution: Solution, title: str) -> Figure:
 
 def drawable_rows(problem: Problem) -> Rows:
     """The problem's rows, unless they are too many for a picture."""
-    rows = rows_of(problem)
+    rows = presentation_of(problem).rows()
     if len(rows.modes) > _MOST_ROWS:
         raise ValueError(
             f"the modes need {len(rows.modes):,} rows, and a picture's limit is {_MOST_ROWS:,}"
@@ -60,37 +63,39 @@ def drawable_rows(problem: Problem) -> Rows:
 
 def figure_height(problem: Problem) -> float:
     """Inches that leave each row readable."""
-    rows = rows_of(problem)
-    least, most = 3.8 if isinstance(problem, Model) else 5, 9.5 if any(rows.situations) else 7.5
+    shown = presentation_of(problem)
+    rows = shown.rows()
+    least, most = shown.least_height, 9.5 if any(rows.situations) else 7.5
     return float(np.clip(2.4 + 0.35 * len(rows.modes), least, most))
 
 
 def draw_regions(axes: Axes, solution: Solution) -> set[int]:
     """For two hidden states, a bar for each row, cut at the exact boundaries. Gives its actions."""
-    problem, rows, drawn = solution.model, rows_of(solution.model), set()
+    shown = presentation_of(solution.model)
+    rows, drawn = shown.rows(), set()
     labelled = len(rows.modes) <= _MOST_LABELLED_ROWS
     for row, mode in enumerate(rows.modes):
         for region in regions_in(solution, mode):
             drawn.add(region.action)
-            style = action_style(problem, region.action)
+            look = shown.look(region.action)
             axes.broken_barh(
                 [(region.start, region.end - region.start)],
                 (row - 0.44, 0.88) if labelled else (row - 0.5, 1),
                 antialiased=labelled,
-                **style,
+                **action_style(look),
             )
-            if labelled and (text := _region_label(problem, region)):
+            if labelled and (text := _region_label(shown, region)):
                 axes.text(
                     (region.start + region.end) / 2,
                     row,
                     text,
-                    color="white" if is_dark(problem, region.action) else "black",
+                    color="white" if look.dark else "black",
                     ha="center",
                     va="center",
                     fontsize=9,
-                    bbox={"fc": style["facecolor"], "lw": 0, "pad": 0.5},
+                    bbox={"fc": look.colour, "lw": 0, "pad": 0.5},
                 )
-    label_map(axes, problem, (0, 1))
+    label_map(axes, solution.model, (0, 1))
     return drawn
 
 
@@ -99,26 +104,22 @@ def draw_shares(axes: Axes, problem: Problem, edges: Floats, weights: Floats) ->
     totals = weights.sum(axis=-1, keepdims=True)
     shares = 0.88 * weights / np.where(totals > 0, totals, 1)
     bottoms = shares.cumsum(axis=-1) - shares + np.arange(len(weights))[:, None, None] - 0.44
-    pieces = np.argwhere(shares.any(axis=1)).tolist()
+    shown, pieces = presentation_of(problem), np.argwhere(shares.any(axis=1)).tolist()
     for row, action in pieces:
         bottom = bottoms[row, :, action]
         top = bottom + shares[row, :, action]
-        axes.stairs(top, edges, baseline=bottom, fill=True, **action_style(problem, action))
+        axes.stairs(top, edges, baseline=bottom, fill=True, **action_style(shown.look(action)))
     label_map(axes, problem, (edges[0], edges[-1]))
     return {action for _, action in pieces}
 
 
 def label_map(axes: Axes, problem: Problem, limits: tuple[float, float]) -> None:
     """Name the axes of a picture of the belief against the rows."""
-    rows, size = rows_of(problem), problem.to_momdp().hidden_states
+    rows = presentation_of(problem).rows()
     count = len(rows.modes)
     axes.set(xlim=limits, ylim=(-0.5, count - 0.5), ylabel=_heading(rows))
-    _label_belief(axes, problem)
-    if limits[0] < 0:  # One bin for each whole state.
-        axes.set_xticks(range(0, size, 1 + size // 15))
-        if isinstance(problem, Model):
-            axes.set_xlabel("U2's state")
-    ticks = range(0, count, 1 if count <= _MOST_LABELLED_ROWS else 1 + count // 18)
+    _label_belief(axes, problem, whole_states=limits[0] < 0)
+    ticks = range(0, count, 1 if count <= _MOST_LABELLED_ROWS else 1 + count // _ROW_TICKS)
     axes.set_yticks(ticks, [_state_name(problem, rows.states[row]) for row in ticks])
     if any(rows.situations):
         sizes = {name: len(list(run)) for name, run in itertools.groupby(rows.situations)}
@@ -134,7 +135,7 @@ def label_map(axes: Axes, problem: Problem, limits: tuple[float, float]) -> None
 
 def shown_states(problem: Problem) -> list[tuple[int, str, tuple[float, ...]]]:
     """The rows of the first situation that get a curve, with a name and a colour for each."""
-    rows = rows_of(problem)
+    rows = presentation_of(problem).rows()
     available = rows.situations.count(rows.situations[0])
     count = min(available, _MOST_CURVES)
     states = np.linspace(0, available - 1, count).round().astype(int).tolist()
@@ -142,39 +143,36 @@ def shown_states(problem: Problem) -> list[tuple[int, str, tuple[float, ...]]]:
     return [(j, _state_name(problem, j), tuple(c)) for j, c in zip(states, colours, strict=True)]
 
 
-def _region_label(problem: Problem, region: Region) -> str:
+def _region_label(shown: Presentation, region: Region) -> str:
     """The fullest wording that fits in the bar."""
-    names = [as_text(problem.action_names[region.action], _CHARACTERS_ACROSS)]
-    if isinstance(problem, Model) and region.action < len(SHORT_NAMES):
-        names.append(SHORT_NAMES[region.action])
+    names = [as_text(name, _CHARACTERS_ACROSS) for name in shown.wordings(region.action)]
     wordings = [f"{name} from {region.start:.3f}" for name in names if region.start > 0] + names
     room = _CHARACTERS_ACROSS * (region.end - region.start)
     return next((text for text in wordings if len(text) < room), "")
 
 
 def _draw_values(axes: Axes, problem: Problem, places: Floats, values: dict[int, Floats]) -> None:
-    rows = rows_of(problem)
+    rows, terms = presentation_of(problem).rows(), Terms.of(problem)
     line: dict[str, Any] = {
         "marker": "" if len(places) > 99 else "o" if by_likeliest_state(problem) else ".",
         "linestyle": "" if by_likeliest_state(problem) else "-",
     }
     for row, name, colour in reversed(shown_states(problem)):
-        axes.plot(places, values[row], color=colour, label=name, **line)
+        axes.plot(places, terms.amount(1.0) * values[row], color=colour, label=name, **line)
     situation = f" ({rows.situations[0]})" if rows.situations[0] else ""
-    axes.set_title(f"Expected discounted cost from here on{situation}")
-    axes.set_ylabel("Cost under the best policy")
+    axes.set_title(f"Expected discounted {terms.noun} from here on{situation}")
+    axes.set_ylabel(f"{terms.noun.capitalize()} under the best policy")
     _label_belief(axes, problem)
     axes.legend(title=_heading(rows), loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
 
 
-def _label_belief(axes: Axes, problem: Problem) -> None:
-    size, bare = problem.to_momdp().hidden_states, not isinstance(problem, Model)
-    if size == 2:
-        axes.set_xlabel("Chance of hidden state 1" if bare else "Chance that U2 has failed")
-        return
-    wear = f"U2's expected state (0 is new, {size - 1} the last)"
-    axes.set_xlabel("The likeliest hidden state" if bare else wear)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+def _label_belief(axes: Axes, problem: Problem, *, whole_states: bool = False) -> None:
+    size = problem.to_momdp().hidden_states
+    axes.set_xlabel(presentation_of(problem).belief_axis(whole_states=whole_states))
+    if whole_states:
+        axes.set_xticks(range(0, size, 1 + size // _STATE_TICKS))
+    elif size != 2:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
 def _heading(rows: Rows) -> str:
@@ -182,10 +180,4 @@ def _heading(rows: Rows) -> str:
 
 
 def _state_name(problem: Problem, j: int) -> str:
-    if not isinstance(problem, Model):
-        return str(j)
-    if problem.one_part:
-        return "no U1"
-    if problem.u1_labels:
-        return as_text(problem.u1_labels[j], 20)
-    return f"{j} (failed)" if j == problem.u1_states - 1 else f"{j} (new)" if j == 0 else str(j)
+    return as_text(presentation_of(problem).state_on_axis(j), _LONGEST_STATE_NAME)

@@ -12,6 +12,8 @@ from twocomp_cli._figures.canvas import LINE_COLOURS, MARKERS, new_figure
 from twocomp_cli._figures.policy import shown_states
 from twocomp_env._model import Problem
 
+_MIDDLE_AND_ENDS = np.array([0, -1.96, 1.96])  # Of a 95% interval, in standard errors.
+
 
 def sweep_figure(points: Sequence[SweepPoint], model: Problem, label: str, title: str) -> Figure:
     """The optimum, then the thresholds and the baselines if there are any. `label` is x's."""
@@ -25,10 +27,11 @@ def sweep_figure(points: Sequence[SweepPoint], model: Problem, label: str, title
         "frameon": False,
     }
 
-    lower, upper = np.array([(point.lower, point.upper) for point in points]).T
+    sign, noun = (-1, "reward") if model.to_momdp().in_rewards else (1, "cost")
+    lower, upper = sign * np.array([(point.lower, point.upper) for point in points]).T
     axes[0].plot(values, upper, marker="o", color=LINE_COLOURS[0])
     axes[0].fill_between(values, lower, upper, color=LINE_COLOURS[0], alpha=0.25, lw=0)
-    axes[0].set(title="The optimum", ylabel="Expected discounted cost of a new system")
+    axes[0].set(title="The optimum", ylabel=f"Expected discounted {noun} from the start")
 
     if points[0].u2_thresholds:
         thresholds = np.array([point.u2_thresholds for point in points], dtype=float)
@@ -41,14 +44,18 @@ def sweep_figure(points: Sequence[SweepPoint], model: Problem, label: str, title
         )
         axes[1].legend(title="U1's state", ncols=3, **below)
 
+    in_percent = bool((lower * upper > 0).all())  # Where the optimum may be 0, there is none.
     for name, colour, marker in zip(names, cycle(LINE_COLOURS), cycle(MARKERS)):
         scores = [point.scores[name] for point in points]
         gaps = np.array([(each.gap_percent, *each.gap_interval) for each in scores], dtype=float)
+        if not in_percent:
+            gaps = np.array([each.regret + each.stderr * _MIDDLE_AND_ENDS for each in scores])
         gaps[~np.isfinite(gaps)] = np.nan
         axes[-1].plot(values, gaps[:, 0], marker=marker, color=colour, label=name.replace("_", " "))
         axes[-1].fill_between(values, gaps[:, 1], gaps[:, 2], color=colour, alpha=0.25, lw=0)
     if names:
-        axes[-1].set(title="The baselines, with 95% intervals", ylabel="Percent over the optimum")
+        loss = "Gap to the optimum, in percent" if in_percent else "Regret"
+        axes[-1].set(title="The baselines, with 95% intervals", ylabel=loss)
         axes[-1].legend(ncols=2, **below)
     for panel in axes:
         panel.set_xlabel(label)

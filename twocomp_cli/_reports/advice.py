@@ -6,15 +6,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from solvers import Solution
-from solvers.advice import FleetAdvice, LastInspection, UnitAdvice
+from solvers.advice import Backtest, FleetAdvice, LastInspection, Outlook, UnitAdvice
 from twocomp_cli._reports import advice_columns as words
-from twocomp_cli._reports.output import print_table, printable, say
+from twocomp_cli._reports.output import printable, say
 from twocomp_env import Model
 from twocomp_env._base import csv_text
 from twocomp_env.estimation._logs import conventions_of, quoted, warn
 
 _MOST_WARNINGS = 20
 _CHANCES = ("failure_chance", "u1_failure_chance", "u2_failure_chance")
+_LIFE = ("median", "low", "high")
 _PROOF = ("proved", "most_lost", "cost_error")
 _CREWS = ("visit", "visit_action", "waiting_cost")
 
@@ -34,7 +35,11 @@ def warn_of_impossible(fleet: FleetAdvice, model: Model) -> None:
 
 
 def advice_document(
-    fleet: FleetAdvice, solution: Solution, warnings: Sequence[str]
+    fleet: FleetAdvice,
+    solution: Solution,
+    warnings: Sequence[str],
+    ahead: Outlook | None,
+    tested: Backtest | None,
 ) -> dict[str, Any]:
     """The JSON document. What is infinite, as a forbidden action's extra cost is, is null."""
     return {
@@ -42,12 +47,15 @@ def advice_document(
             {"unit": unit.unit, "proved": unit.proved}
             | {key: _finite(value) for key, value in vars(unit).items()}
             | {"extra_costs": list(map(_finite, unit.extra_costs))}
+            | {"remaining_life": _life(unit) or None}
             for unit in fleet.units
         ],
         "impossible_signals": list(map(dataclasses.asdict, fleet.impossible_signals)),
         "unadvised": list(map(dataclasses.asdict, fleet.unadvised)),
         "horizon": fleet.horizon,
         "crews": fleet.crews,
+        "outlook": ahead and dataclasses.asdict(ahead),
+        "verdict": tested and tested.verdict,
         "warnings": warnings,
         "lower": solution.lower,
         "upper": solution.upper,
@@ -65,7 +73,8 @@ def advice_csv(fleet: FleetAdvice, model: Model, warnings: Sequence[str]) -> str
     fields = [*_CHANCES, *_PROOF, *(_CREWS if fleet.crews else ())]
     header = ["unit", "period", "u1", "action", "action_name", *beliefs, *extras]
     header += ["recorded_action", "recorded_action_name", "horizon", *fields]
-    header += ["cautions", "warnings"]
+    header += ["cautions", "warnings", "last_state_chance"]
+    header += [f"remaining_life_{key}" for key in _LIFE]
 
     def inspection(unit: LastInspection) -> dict[str, Any]:
         recorded = unit.recorded_action
@@ -82,6 +91,8 @@ def advice_csv(fleet: FleetAdvice, model: Model, warnings: Sequence[str]) -> str
             "u1": printable(words.u1_text(model, unit.u1)) if seen else None,
             "horizon": fleet.horizon,
             "cautions": " ".join(map(printable, unit.cautions)),
+            "last_state_chance": unit.last_state_chance,
+            **{f"remaining_life_{key}": value for key, value in _life(unit).items()},
             **{key: getattr(unit, key) for key in ("action", "action_name", *fields)},
             **dict(zip(beliefs + extras, unit.belief + unit.extra_costs, strict=False)),
         }
@@ -96,27 +107,33 @@ def advice_csv(fleet: FleetAdvice, model: Model, warnings: Sequence[str]) -> str
     return csv_text([header, *([_finite(each.get(key)) for key in header] for each in records)])
 
 
-def print_advice(fleet: FleetAdvice, model: Model) -> None:
+def print_advice(
+    fleet: FleetAdvice, model: Model, ahead: Outlook | None, tested: Backtest | None
+) -> None:
     """What to do, then what doing otherwise would cost, and how to read each."""
     units = words.shown_units(fleet)
+    if tested:
+        say(f"From the back-test: {tested.verdict}\n")
     if fleet.crews:
         say(words.crews_sentence(fleet) + "\n")
     if units:
         states = words.state_columns(units, fleet, model)
-        _print_columns(states)
+        words.print_columns(states)
         say("\n" + words.state_legend(fleet, model))
         for caution, number in words.numbered_cautions(units).items():
-            say(f"[{number}] {caution}")
+            say(f"[{number}] {words.in_own_names(model, caution)}")
+        if ahead:
+            say("\n" + words.outlook_sentences(ahead, fleet, model))
         say()
-        _print_columns([states[0], *words.cost_columns(units, fleet, model)])
-        say("\n" + words.cost_legend(units, fleet))
+        words.print_columns([states[0], *words.cost_columns(units, fleet, model)])
+        say("\n" + words.cost_legend(units, fleet, model))
     for sentence in words.omissions(units, fleet, model):
         say(sentence)
 
 
-def _print_columns(columns: Sequence[words.Column]) -> None:
-    headers, sides, cells = zip(*columns, strict=True)
-    print_table(headers, zip(*cells, strict=True), align="".join(sides))
+def _life(unit: UnitAdvice) -> dict[str, float | None]:
+    life = unit.remaining_life
+    return {key: _finite(getattr(life, key)) for key in _LIFE} if life else {}
 
 
 def _finite(value: Any) -> Any:

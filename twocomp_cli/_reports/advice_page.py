@@ -1,26 +1,26 @@
 """The page that `twocomp advise --out report.html` writes: one file, with no script or link out."""
 
+import math
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
-from solvers.advice import FleetAdvice, UnitAdvice
+from solvers.advice import Backtest, FleetAdvice, Outlook, UnitAdvice, u2_can_fail
 from twocomp_cli._reports import advice_columns as words
 from twocomp_cli._reports.advice_chart import add_chart, state_colours
+from twocomp_cli._reports.advice_model import add_model, add_table
+from twocomp_cli._reports.backtest import backtest_columns, backtest_notes
 from twocomp_cli._reports.markup import add
+from twocomp_cli._reports.output import printable
 from twocomp_env import Model
-from twocomp_env._base import Floats
-from twocomp_env._model import COST_KEYS, rules_of
 from twocomp_env.estimation import Log
-from twocomp_env.estimation._fitting import filtered, row_name
-from twocomp_env.estimation._logs import conventions_of, counted, in_terms_of
+from twocomp_env.estimation._fitting import filtered
+from twocomp_env.estimation._logs import counted, in_terms_of
 
 _MOST_CHARTS, _FEWEST_CHARTS = 100, 3
 _MOST_INSPECTIONS = 300
-_MOST_ENTRIES = 20_000
-# A fit only nears 0, and no log is long enough to show a chance below this.
-_DUST = 1e-9
+_MOST_LISTED = 50
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1d2429; background: #fff;
   max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
@@ -41,15 +41,25 @@ svg { width: 100%; max-width: 900px; font-size: 12px } svg text { fill: #515c64 
 svg .title { font-weight: 600; fill: #1d2429 } rect { fill: #f5f7f8 }
 svg .broken { font: bold 20px sans-serif; fill: #a01e23 }
 .dots { stroke: #1f4e79; stroke-width: 5; stroke-linecap: round }
+.limit { stroke: #a01e23 } summary { cursor: pointer; margin: .5rem 0 }
+.work, .verdict { font-size: 1.15em } .verdict { font-weight: 600 }
+.figure b { display: block; font-size: 1.9em; line-height: 1.2 }
 .replaced { stroke: #1d2429; stroke-dasharray: 3 3 }
 @media print { body { font-size: 11px; print-color-adjust: exact } .wide { overflow: visible } }
 """
 
 
-def advice_page(
-    fleet: FleetAdvice, model: Model, log: Log, *, source: str, warnings: Sequence[str]
+def advice_html(
+    fleet: FleetAdvice,
+    model: Model,
+    log: Log,
+    *,
+    source: str,
+    warnings: Sequence[str],
+    ahead: Outlook | None,
+    tested: Backtest | None,
 ) -> str:
-    """The warnings, the ranked fleet, each urgent unit's history, and the model."""
+    """What to do, what to expect and whether to trust it; then the units; and last the workings."""
     page = Element("html", lang="en")
     head, body = add(page, "head"), add(page, "body")
     add(head, "meta", charset="utf-8")
@@ -59,34 +69,100 @@ def advice_page(
     add(head, "title", "Maintenance advice")
     add(head, "style", _STYLE)
     add(body, "h1", "Maintenance advice")
-    acting = sum(unit.action > 0 for unit in fleet.units)
-    add(
-        body,
-        "p",
-        f"From {source}: {counted(len(log), 'inspection')} of "
-        f"{counted(len(log.units), 'unit')}. "
-        + (words.crews_sentence(fleet) if fleet.crews else f"Work is advised on {acting:,}."),
-    )
-    if warnings:
-        add(body, "h2", "Warnings")
-        items = add(body, "ul", class_="warnings")
-        for warning in warnings:
-            add(items, "li", warning)
+    size = f"{counted(len(log), 'inspection')} of {counted(len(log.units), 'unit')}"
+    add(body, "p", f"From {source}: {size}.", class_="small")
+    _add_work(body, fleet, model)
+    if ahead:
+        _add_outlook(body, ahead, fleet, model)
+    _add_trust(body, tested, [words.in_own_names(model, each) for each in warnings])
     units = words.shown_units(fleet)
     urgent = [unit for unit in units if _is_urgent(unit)]
     charted = urgent[:_MOST_CHARTS] or units[:_FEWEST_CHARTS]
-    _add_fleet(body, units, charted, fleet, model)
     if charted:
         add(body, "h2", "The urgent units" if urgent else "The first units; none is urgent")
         _add_histories(body, charted, model, in_terms_of(log, model))
     if more := len(urgent[_MOST_CHARTS:]):
         add(body, "p", f"The histories of {more:,} more urgent units are not drawn.")
-    _add_model(body, model)
+    _add_fleet(body, units, charted, fleet, model)
+    add(body, "h2", "The workings")
+    costs = _folded(body, "What each other action would cost")
+    names = words.Column("unit", "l", [unit.unit for unit in units])
+    add_table(costs, [names, *words.cost_columns(units, fleet, model)])
+    add(costs, "p", words.cost_legend(units, fleet, model), class_="small")
+    add_model(_folded(body, "The model"), model)
     return f"<!DOCTYPE html>\n{tostring(page, 'unicode', method='html')}\n"
 
 
 def _is_urgent(unit: UnitAdvice) -> bool:
     return bool(unit.action or unit.waiting_cost or unit.u1_failed or unit.broken_down)
+
+
+def _folded(body: Element, title: str) -> Element:
+    details = add(body, "details")
+    add(details, "summary", title)
+    return details
+
+
+def _add_work(body: Element, fleet: FleetAdvice, model: Model) -> None:
+    add(body, "h2", "What to do now")
+    work: dict[str, list[str]] = {}
+    for unit in filter(_is_urgent, fleet.units):
+        done = unit.recorded_action and unit.recorded_action == unit.action
+        job = "already done" if done else words.advice_text(unit, model)
+        down = unit.u1_failed or unit.broken_down
+        work.setdefault(job, []).append(unit.unit + " (failed)" * down)
+    jobs = add(body, "ul", class_="work")
+    for job, names in work.items():
+        more = len(names) - _MOST_LISTED
+        title = f"{job[0].upper()}{job[1:]}, {counted(len(names), 'unit')}: "
+        listed = ", ".join(names[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)
+        add(add(jobs, "li"), "b", title).tail = printable(listed)
+    if quiet := len(fleet.units) - sum(map(len, work.values())):
+        add(
+            jobs, "li", f"No work is advised on {counted(quiet, 'other unit' if work else 'unit')}."
+        )
+    if fleet.unadvised:
+        add(jobs, "li", f"There is no advice for {counted(len(fleet.unadvised), 'unit')}.")
+    if fleet.crews:
+        add(body, "p", words.crews_sentence(fleet))
+
+
+def _add_outlook(body: Element, ahead: Outlook, fleet: FleetAdvice, model: Model) -> None:
+    add(body, "h2", f"What to expect, today and for {words.horizon_text(fleet, model)}")
+    figures = {
+        "spend in all": words.amount(ahead.spend),
+        "replacements": words.count_text(ahead.replacements),
+    }
+    if ahead.failures is not None:
+        figures["new failures"] = words.count_text(ahead.failures)
+    if ahead.failures_if_left:
+        title = f"of {counted(ahead.working, 'working unit')} would fail if left alone"
+        figures[title] = words.count_text(ahead.failures_if_left)
+    row = add(body, "div", class_="row")
+    for title, figure in figures.items():
+        add(add(row, "div", class_="figure"), "b", figure).tail = f" {title}"
+    crews = " and crews are enough after today" * bool(fleet.crews)
+    add(
+        body, "p", f"These are the model's means, if the advice is followed{crews}.", class_="small"
+    )
+
+
+def _add_trust(body: Element, tested: Backtest | None, warnings: Sequence[str]) -> None:
+    add(body, "h2", "How far to trust it")
+    if tested:
+        add(body, "p", tested.verdict, class_="verdict")
+        for policy in tested.policies:
+            if policy.name == tested.use != "advice":
+                rule = policy.rule or "replace only after a failure"
+                add(body, "p", f"That rule is: {rule}. The rest of this page follows the model.")
+        add_table(body, backtest_columns(tested))
+        add(body, "p", " ".join(backtest_notes(tested)), class_="small")
+    else:
+        add(body, "p", "No back-test comes with this advice. All of it takes the model as right.")
+    if warnings:
+        items = add(body, "ul", class_="warnings")
+        for warning in warnings:
+            add(items, "li", warning[:1].upper() + warning[1:])
 
 
 def _add_fleet(
@@ -97,32 +173,32 @@ def _add_fleet(
     model: Model,
 ) -> None:
     add(body, "h2", "The fleet, most urgent first")
-    columns = words.state_columns(units, fleet, model) + [
-        each._replace(header=f"extra cost: {each.header}")
-        if each.header in words.SHORT_NAMES
-        else each
-        for each in words.cost_columns(units, fleet, model)
-    ]
+    add(body, "p", words.state_legend(fleet, model), class_="small")
     anchors = {unit.unit: f"#unit-{number}" for number, unit in enumerate(charted)}
-    for unit, row in zip(units, _add_table(body, columns), strict=True):
+    rows = add_table(body, words.state_columns(units, fleet, model))
+    for unit, row in zip(units, rows, strict=True):
         if _is_urgent(unit):
             row.set("class", "urgent")
         if unit.unit in anchors:
             row[0].text = None
             add(row[0], "a", unit.unit, href=anchors[unit.unit])
     for caution, number in words.numbered_cautions(units).items():
-        add(body, "p", f"[{number}] {caution}")
+        add(body, "p", f"[{number}] {words.in_own_names(model, caution)}")
     for sentence in words.omissions(units, fleet, model):
         add(body, "p", sentence)
-    legend = f"{words.state_legend(fleet, model)} {words.cost_legend(units, fleet)}"
-    add(body, "p", legend, class_="small")
 
 
 def _add_histories(body: Element, units: Sequence[UnitAdvice], model: Model, log: Log) -> None:
     broken = "" if model.breakdown is None else ", and × a breakdown"
-    key = add(body, "p", f"A dashed line is a replacement{broken}. The chance of U2's states: ")
-    for state, colour in enumerate(state_colours(model.u2_states)):
-        name = "0, new" if state == 0 else state
+    limit = " The red line is the limit." * ((model.fails_above, model.fails_below) != (None, None))
+    text = f"A dashed line is a replacement{broken}.{limit} The band shows U2's likely state: "
+    key, colours = add(body, "p", words.in_own_names(model, text)), state_colours(model.u2_states)
+    shown = {
+        len(colours) // 2: "worn",
+        len(colours) - 1: "failed" if u2_can_fail(model) else "most worn",
+    }
+    for state, name in sorted((shown | {0: "new"}).items()):
+        colour = colours[state]
         add(key, "span", name, class_="key", style=f"border-color: {colour}").tail = " "
     numbers = {name: number for number, name in enumerate(log.units)}
     spans = [log.offsets[numbers[unit.unit] :][:2] for unit in units]
@@ -131,86 +207,20 @@ def _add_histories(body: Element, units: Sequence[UnitAdvice], model: Model, log
     beliefs = filtered(model, log, wanted).joint.sum(axis=1)
     for number, (unit, rows) in enumerate(zip(units, histories, strict=True)):
         figure = add(body, "figure", id=f"unit-{number}")
-        add(figure, "h3", f"{unit.unit}: {words.advice_text(unit)}")
-        remarks = [_chances_text(unit, model), *unit.cautions]
+        add(figure, "h3", f"{unit.unit}: {words.advice_text(unit, model)}")
+        remarks = [*_life_remarks(unit), *(words.in_own_names(model, c) for c in unit.cautions)]
         if rows[0] > spans[number][0]:
             remarks.append(f"Only the last {_MOST_INSPECTIONS} inspections are drawn.")
         add(figure, "figcaption", " ".join(remarks), class_="small")
         add_chart(figure, model, log, rows, beliefs[np.searchsorted(wanted, rows)])
 
 
-def _chances_text(unit: UnitAdvice, model: Model) -> str:
-    u1 = "" if model.one_part else f"U1 {words.chance_text(unit.u1_failure_chance)}, "
-    return f"Chance of failing: {u1}U2 {words.chance_text(unit.u2_failure_chance)}."
-
-
-def _add_model(body: Element, model: Model) -> None:
-    add(body, "h2", "The model")
-    u1 = [words.label(model.u1_labels, j) for j in range(model.u1_states)]
-    u2 = list(map(str, range(model.u2_states)))
-    labels = conventions_of(model).signal_labels
-    signals = [words.label(labels, z) for z in range(rules_of(model).no_signal)]
-
-    def add_matrix(title: str, key: str, index: tuple, rows: list[str], columns: list[str]) -> None:
-        matrix = getattr(model, key)[index]
-        guessed = [row_name(key, (*index, row)) in stand_ins for row in range(len(rows))]
-        _add_matrix(matrices, title, matrix, rows, columns, guessed)
-
-    stand_ins = model.stand_ins or ()
-    if model.u1_transition.size + model.u2_transition.size + model.signal.size > _MOST_ENTRIES:
-        add(body, "p", "Its matrices are too large to show here; they are in the model's file.")
-    else:
-        add(body, "p", "Wear is the chance of moving in a period from a row's state to a column's.")
-        matrices = add(body, "div", class_="row")
-        if model.one_part:
-            add_matrix("U2's wear", "u2_transition", (0,), u2, u2)
-        else:
-            add_matrix("U1's wear", "u1_transition", (), u1, u1)
-            for j, name in enumerate(u1):
-                add_matrix(f"U2's wear with U1 {name}", "u2_transition", (j,), u2, u2)
-        add_matrix("The signal from each state of U2", "signal", (), u2, signals[: model.signals])
-        if model.inspection:
-            title = f"The signal of an inspection, which costs {model.inspection.cost:g}"
-            guessed = [False] * len(u2)
-            _add_matrix(
-                matrices, title, model.inspection.signal, u2, signals[model.signals :], guessed
-            )
-    if stand_ins:
-        text = f"The fitted log did not determine {', '.join(stand_ins)}. They hold stand-ins."
-        add(body, "p", text, class_="stand-in")
-    keys = [key for key in (*COST_KEYS, "downtime_cost") if getattr(model, key) is not None]
-    keys = [key for key in keys if not (model.one_part and key.startswith("u1_"))]
-    values = [", ".join(f"{x:.10g}" for x in np.ravel(getattr(model, key))) for key in keys]
-    add(body, "h3", "Costs")
-    _add_table(body, [words.Column("key", "l", keys), words.Column("value", "l", values)])
-
-
-def _add_matrix(
-    parent: Element,
-    title: str,
-    matrix: Floats,
-    rows: list[str],
-    headers: list[str],
-    guessed: list[bool],
-) -> None:
-    columns = [
-        words.Column(header, "r", ["≈0" if 0 < each < _DUST else f"{each:.3g}" for each in chances])
-        for header, chances in zip(headers, matrix.T, strict=True)
+def _life_remarks(unit: UnitAdvice) -> list[str]:
+    if (life := unit.remaining_life) is None or not math.isfinite(life.high):
+        return []
+    if not life.high:
+        return ["It has failed."]
+    return [
+        f"Left alone, it would fail in about {counted(int(life.median), 'period')}: "
+        f"from {life.low:,} to {life.high:,}, four times in five."
     ]
-    lines = _add_table(parent, [words.Column("", "l", rows), *columns], title)
-    for line in np.flatnonzero(guessed):
-        lines[line].set("class", "stand-in")
-
-
-def _add_table(parent: Element, columns: Sequence[words.Column], title: str = "") -> list[Element]:
-    """Add a table, and return its rows below the header."""
-    table = add(add(parent, "div", class_="wide"), "table")
-    if title:
-        add(table, "caption", title)
-    header, body = add(add(table, "thead"), "tr"), add(table, "tbody")
-    rows = [add(body, "tr") for _ in columns[0].cells]
-    for column in columns:
-        add(header, "th", column.header, class_=column.side)
-        for row, cell in zip(rows, column.cells, strict=True):
-            add(row, "td", cell, class_=column.side)
-    return rows

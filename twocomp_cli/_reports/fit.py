@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from twocomp_cli._reports.fit_lives import life_fields, print_chain, print_lives
 from twocomp_cli._reports.output import print_table, say
 from twocomp_cli._reports.uncertainty import cost_fields, cost_paragraph
 from twocomp_env._model import REPLACE_U2
 from twocomp_env.estimation import Fit, Uncertainty
 from twocomp_env.estimation._fitting import arrays_of, row_name
-from twocomp_env.estimation._logs import counted, listed, signal_names, unfilled_costs
+from twocomp_env.estimation._logs import FAILURE_HINT, counted, listed, signal_names, unfilled_costs
 
 if TYPE_CHECKING:
     from solvers.advice import UncertaintyCost
@@ -58,6 +59,7 @@ def fit_document(
         "doubts": fit.doubts,
         "intervals": uncertainty
         and {"lower": uncertainty.lower.to_dict(), "upper": uncertainty.upper.to_dict()},
+        **life_fields(fit),
         **cost_fields(loss),
     }
 
@@ -81,7 +83,9 @@ def print_fit(
         f"after {fit.iterations} iterations."
     )
     one_part = bool(fit.log.conventions.one_part)
-    for key in list(arrays_of(fit.matrices))[one_part:]:
+    if fit._is_chain:
+        print_chain(fit, uncertainty)
+    for key in [] if fit._is_chain else list(arrays_of(fit.matrices))[one_part:]:
         title, headers = _TABLES[key]
         skipped = one_part and headers[0] == "with U1"
         if rows := [cells[skipped:] for cells in _entries(fit, uncertainty, key)]:
@@ -89,6 +93,7 @@ def print_fit(
             numbers = ["chance", "95% interval"] if uncertainty else ["chance"]
             align = "l" * len(headers) + "r" * len(numbers)
             print_table((headers + numbers)[skipped:], rows, align=align[skipped:])
+    print_lives(fit)
     for remark in _remarks(fit):
         say(f"\n{remark}")
     if loss:
@@ -157,6 +162,11 @@ def _remarks(fit: Fit) -> Iterator[str]:
     if working < fit.hidden_states:
         label = fit.log.conventions.failure_signal
         yield f"U2's state {working} is a breakdown: it alone gives the signal {label!r}."
+    elif fit.log.conventions.one_part and working > 1:
+        yield (
+            f"The log has no breakdown, so state {working - 1} is only that of the most worn "
+            f"readings. {FAILURE_HINT}."
+        )
     if fit.log.conventions.signal_edges and working > 1:
         levels = fit.signal[:working] @ np.arange(len(names))
         yield f"The measurement {'rises' if levels[-1] > levels[0] else 'falls'} with wear."
@@ -181,7 +191,7 @@ def _remarks(fit: Fit) -> Iterator[str]:
     if len(fit.bic) > 2:
         scores = ", ".join(f"{size}: {value:.1f}" for size, value in fit.bic.items())
         yield f"BIC by number of hidden states (the lowest is best): {scores}."
-    elif fit.bic[1] < fit.bic[fit.hidden_states]:
+    elif fit.bic[1] < fit.bic[fit.hidden_states] and not fit._is_chain:
         yield (
             f"By the BIC, one hidden state explains the signals better than {fit.hidden_states}: "
             "this log says little about U2's wear."

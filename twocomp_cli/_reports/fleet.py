@@ -7,7 +7,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from twocomp_cli._reports.numbers import bounds_text, cost_text, percent_text
+from twocomp_cli._numbers import Terms, bounds_text, cost_text, percent_text
+from twocomp_cli._reports.comparison import interval_text, print_scores
 from twocomp_cli._reports.output import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def _print_solution(solution: FleetSolution, result: FleetScore | None) -> None:
         say(
             f"Sending the crews to the machines that gain most costs about "
             f"{cost_text(result.cost, result.cost)}, which is {percent_text(result.gap_percent)} "
-            f"more (95% interval {_interval(result)}). That figure is simulated, not proved."
+            f"more (95% interval {interval_text(result)}). That figure is simulated, not proved."
         )
     elif not solution.interrupted:
         say("The policy's cost is not simulated: the fleet or the discount is past the limit.")
@@ -101,16 +102,7 @@ def report_fleet_comparison(
         return
     scale, scores = comparison.lower, comparison.scores
     seeing = {name: each.lower for name, each in scores.items() if each.lower != scale}
-    rows = (
-        [
-            f"{name} *" if name in seeing else name,
-            *(cost_text(figure, scale) for figure in (each.cost, each.stderr)),
-            percent_text(each.gap_percent),
-            _interval(each),
-        ]
-        for name, each in scores.items()
-    )
-    print_table(["policy", "cost", "stderr", "gap", "95% interval"], rows, align="lrrrr")
+    print_scores(scores, Terms(), scale, starred=seeing)
     say("\n" + _bound_sentence(fleet, comparison.lower))
     say("A gap is the simulated cost above that bound, so it is at least the gap to the optimum.")
     for lower in set(seeing.values()):
@@ -191,7 +183,3 @@ def _bound_sentence(fleet: Fleet, lower: float) -> str:
 
 def _floor(lower: float) -> str:
     return bounds_text(lower, lower)[0]
-
-
-def _interval(result: FleetScore) -> str:
-    return " to ".join(map(percent_text, result.gap_interval)).replace("%", "", 1)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import sys
 import time
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -18,11 +17,10 @@ _SECONDS_BETWEEN_LINES = 5.0
 
 
 def printable(text: object) -> str:
-    """The text with control characters spelled out, so that it cannot steer a terminal."""
-    return "".join(
-        ascii(char)[1:-1] if char != "\n" and unicodedata.category(char) in ("Cc", "Cf") else char
-        for char in str(text)
-    )
+    """`twocomp_env`'s, which is imported late so that `--help` loads no NumPy."""
+    from twocomp_env import _base
+
+    return _base.printable(text)
 
 
 def say(text: str = "") -> None:

@@ -5,26 +5,25 @@ from collections.abc import Sequence
 
 from solvers import Region
 from solvers._scoring import by_likeliest_state
-from twocomp_cli._figures.rows import Rows, rows_of
 from twocomp_cli._reports.output import print_table, say
-from twocomp_env import Model
 from twocomp_env._model import Problem
+from twocomp_env._presentation import Presentation, Rows, presentation_of
 
 Policy = Sequence[Sequence[Region]]
-_MOST_LINES, _MOST_MODES = 60, 24
+_MOST_LINES, _MOST_MODES, _MOST_RUNS = 60, 24, 20
 _SUMMARY = "This is a summary: the policy reads the whole belief."
 
 
 def print_policy(problem: Problem, policy: Policy) -> None:
     """Tell each mode's regions. Rows that read alike are joined, where there would be many."""
-    rows, size = rows_of(problem), problem.to_momdp().hidden_states
+    shown = presentation_of(problem)
+    rows, size = shown.rows(), problem.to_momdp().hidden_states
     if by_likeliest_state(problem):
         say(f"\nThe usual best action, by the likeliest hidden state. {_SUMMARY}\n")
         _print_by_state(problem, policy)
         return
     if size == 2:
-        event = "that U2 has failed" if isinstance(problem, Model) else "of hidden state 1"
-        say(f"\nThe best action, by the chance p {event}:\n")
+        say(f"\nThe best action, by the chance p {shown.second_state}:\n")
         symbol, digits = "p", 4
     else:
         say(
@@ -37,11 +36,11 @@ def print_policy(problem: Problem, policy: Policy) -> None:
         names = (problem.action_names[region.action] for region in regions)
         return (";\n" if any(rows.situations) else "; ").join(map(str.__add__, starts, names))
 
-    _print_rows(problem, rows, [words(policy[mode]) for mode in rows.modes])
+    _print_rows(shown, rows, [words(policy[mode]) for mode in rows.modes])
 
 
-def _print_rows(problem: Problem, rows: Rows, texts: list[str]) -> None:
-    joining = any(rows.situations) or not isinstance(problem, Model)
+def _print_rows(shown: Presentation, rows: Rows, texts: list[str]) -> None:
+    joining = any(rows.situations) or not shown.tells_every_row
     keys = zip(
         rows.situations, texts, itertools.repeat(0) if joining else itertools.count(), strict=False
     )
@@ -49,16 +48,17 @@ def _print_rows(problem: Problem, rows: Rows, texts: list[str]) -> None:
     for (situation, text, _), run in itertools.groupby(
         zip(keys, rows.states, strict=True), key=lambda row: row[0]
     ):
-        first, *others = (_state_name(problem, state) for _, state in run)
+        first, *others = (shown.state_in_table(state) for _, state in run)
         states = f"{first} to {others[-1]}" if others else first
         lines.append([situation if situation != last_situation else "", states, text])
         last_situation = situation
-    skip = 0 if any(rows.situations) else 1
-    shown = lines[:_MOST_LINES] if joining else lines
+    one_mode = len(rows.modes) == 1 and not shown.tells_every_row
+    skip = 0 if any(rows.situations) else 1 + one_mode
+    told = lines[:_MOST_LINES] if joining else lines
     headings = ["situation", rows.heading, "action"][skip:]
-    print_table(headings, [line[skip:] for line in shown], align="l" * len(headings))
-    if rows.caveat or len(shown) < len(lines):
-        cut = f"{len(lines) - len(shown)} more rows are left out." * (len(shown) < len(lines))
+    print_table(headings, [line[skip:] for line in told], align="l" * len(headings))
+    if rows.caveat or len(told) < len(lines):
+        cut = f"{len(lines) - len(told)} more rows are left out." * (len(told) < len(lines))
         say("\n" + " ".join(filter(None, [rows.caveat, cut, "--json has every mode."])))
 
 
@@ -80,13 +80,6 @@ def _runs(numbers: list[int]) -> str:
     """Rising numbers, as in "0-2, 5"."""
     runs = itertools.groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0])
     spans = ([number for _, number in run] for _, run in runs)
-    return ", ".join(f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans)
-
-
-def _state_name(problem: Problem, state: int) -> str:
-    if not isinstance(problem, Model):
-        return str(state)
-    if problem.one_part:
-        return "no U1"
-    name = problem.u1_labels[state] if problem.u1_labels else str(state)
-    return f"{name} (failed)" if state == problem.u1_states - 1 else name
+    texts = [f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans]
+    more = f", ... ({len(numbers):,} in all)" * (len(texts) > _MOST_RUNS)
+    return ", ".join(texts[:_MOST_RUNS]) + more

@@ -7,8 +7,8 @@ import numpy as np
 
 from baselines import Comparison
 from baselines.sweep import SweepPoint
+from twocomp_cli._numbers import Terms, cost_text, percent_text
 from twocomp_cli._reports.columns import score_columns
-from twocomp_cli._reports.numbers import bounds_text, percent_text
 from twocomp_cli._reports.output import print_table, say
 
 _MOST_THRESHOLDS = 8
@@ -32,12 +32,12 @@ def point_row(point: SweepPoint, parameter: str) -> dict[str, Any]:
     )
 
 
-def print_sweep(points: Sequence[SweepPoint], label: str, ready: str) -> None:
+def print_sweep(points: Sequence[SweepPoint], label: str, ready: str, terms: Terms) -> None:
     """The optimum, the thresholds and the baselines. `ready` says where the thresholds hold."""
-    say(f"The optimum, by {label}:\n")
+    say(f"The optimal {terms.noun}, by {label}:\n")
     columns = 4 if points[0].u2_thresholds else 3
     rows = (
-        [f"{point.value:.6g}", *bounds_text(point.lower, point.upper), _state(point.u1_threshold)]
+        [f"{point.value:.6g}", *terms.bounds(point.lower, point.upper), _state(point.u1_threshold)]
         for point in points
     )
     headings = ["value", "at least", "at most", "U1 replaced from j"]
@@ -45,18 +45,20 @@ def print_sweep(points: Sequence[SweepPoint], label: str, ready: str) -> None:
     if points[0].u2_thresholds:
         _print_thresholds(points, ready)
     names = list(points[0].scores)
+    in_percent = not any(point.lower <= 0 <= point.upper for point in points)
+
+    def loss(point: SweepPoint, name: str) -> str:
+        score = point.scores[name]
+        return (
+            percent_text(score.gap_percent) if in_percent else cost_text(score.regret, score.cost)
+        )
+
     for first in range(0, len(names), _BASELINES_A_TABLE):
         shown = names[first : first + _BASELINES_A_TABLE]
-        say("\nThe baselines' cost over the optimum:\n")
+        say(f"\nThe baselines' {'gap to the optimum' if in_percent else 'regret'}:\n")
         print_table(
             ["value", *shown],
-            (
-                [
-                    f"{point.value:.6g}",
-                    *(percent_text(point.scores[name].gap_percent) for name in shown),
-                ]
-                for point in points
-            ),
+            ([f"{point.value:.6g}", *(loss(point, name) for name in shown)] for point in points),
             align="r" * (1 + len(shown)),
         )
     say()

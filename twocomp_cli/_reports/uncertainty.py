@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from solvers.advice import UncertaintyCost
 
 _FIGURES = ("mean_percent", "high_percent", "error_percent", "gaps_percent")
+_IF_RIGHT = "This takes the model's form as right, and counts only the doubt about its numbers."
 
 
 def cost_fields(loss: UncertaintyCost | None) -> dict[str, Any]:
@@ -27,11 +28,11 @@ def cost_paragraph(loss: UncertaintyCost) -> str:
         return (
             "What the uncertainty costs could not be measured closely in the time allowed: "
             "nine times in ten, the fitted policy lies within "
-            f"about {loss.high_percent + loss.error_percent:.1f}% of the optimum."
+            f"about {loss.high_percent + loss.error_percent:.1f}% of the optimum. {_IF_RIGHT}"
         )
     return (
         "What the uncertainty costs: nine times in ten, the fitted policy lies within "
         f"{loss.high_percent:.2g}% of the true optimum. Over {len(loss.gaps_percent)} models that "
         f"could have made this log it lies {loss.mean_percent:.2g}% above on average, each "
-        f"measured to about {loss.error_percent:.1g} percentage points."
+        f"measured to about {loss.error_percent:.1g} percentage points. {_IF_RIGHT}"
     )

@@ -5,6 +5,7 @@ import importlib.util
 _MODULES = {
     "rl": ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"),
     "logs": ("pandas", "openpyxl", "charset_normalizer"),
+    "jax": ("jax",),
     "fleet": ("pettingzoo",),
     "cluster": ("distributed",),
     "datasets": ("minari", "h5py"),

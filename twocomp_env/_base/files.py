@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -71,6 +72,11 @@ def atomic_path(path: PathLike, *, overwrite: bool) -> Iterator[Path]:
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def is_scratch(path: Path) -> bool:
+    """Whether this is a file that `atomic_path` left behind when its process was killed."""
+    return re.fullmatch(r"\.[0-9a-f]{32}(\.\w+)?", path.name) is not None
 
 
 def write_text(path: PathLike, text: str, *, overwrite: bool) -> None:

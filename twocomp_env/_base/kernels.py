@@ -10,10 +10,15 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(function: Callable[..., Any]) -> Any:
         # Imported here, since `import twocomp_env` must not load numba.
-        from numba import njit
+        from numba import config, njit
 
         from twocomp_env._base.kernel_cache import KernelCache
 
+        if getattr(config, "DISABLE_JIT", False):
+            raise RuntimeError(
+                "twocomp cannot run with NUMBA_DISABLE_JIT set: its kernels use vector "
+                "instructions that exist only when compiled. Unset that variable"
+            )
         dispatcher = njit(**options)(function)
         # Without a writable folder, or without the sources, each process compiles for itself.
         with contextlib.suppress(RuntimeError, OSError):
@@ -22,3 +27,19 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         return dispatcher
 
     return decorate
+
+
+# For kernels that allocate nothing, and so do without reference counts.
+_BARE: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+called, inlined = kernel(**_BARE), kernel(inline="always", **_BARE)
+
+
+def entry_point(
+    function: Any, signature: Any, *, variant: tuple[int, ...] = (), nogil: bool = False
+) -> Callable:
+    """The compiled function itself. Its caller answers for the types, which saves checking them.
+
+    Closures over different constants need different `variant`s, which keep them apart in the cache.
+    """
+    function.__qualname__ += "".join(f"_{constant}" for constant in variant)
+    return kernel(nogil=nogil, **_BARE)(function).compile(signature)

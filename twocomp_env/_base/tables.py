@@ -1,4 +1,4 @@
-"""CSV output, in which a user's text stays text when a spreadsheet opens it."""
+"""CSV output, in which a user's text stays text in a spreadsheet and in a terminal."""
 
 import csv
 import io
@@ -6,17 +6,21 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from twocomp_env._base.files import PathLike, write_text
+from twocomp_env._base.text import printable
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# White space, and the invisible characters that are part of how words are spelled.
+_HARMLESS = "\t\r\n\xad\u200b\u200c\u200d\ufeff"
 
 
 def guarded(text: str) -> str:
-    """The text, behind an apostrophe if a spreadsheet would otherwise run it as a formula."""
+    """The text without terminal escapes, and behind an apostrophe if it looks like a formula."""
+    text = printable(text, keep=_HARMLESS)
     return f"'{text}" if _FORMULA.match(text) else text
 
 
 def unguarded(text: str) -> str:
-    """The text that `guarded` was given."""
+    """The text without the apostrophe that `guarded` put before it."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 

@@ -4,28 +4,25 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from twocomp_env._gym.branching import branch
+from twocomp_env._gym.periods import PERIODS_SHOWN
 from twocomp_env._gym.registration import register, register_built_in, time_limit
+from twocomp_env._gym.settings import RENDER_FPS, REWARDS, Settings, read_start, read_time_limit
 from twocomp_env._gym.slots import observation_blocks, observation_names
 from twocomp_env._gym.stacking import BatchFrameStack
 
 if TYPE_CHECKING:
-    from twocomp_env._gym.batch import TwoCompVectorEnv
+    from twocomp_env._gym.batch import NativeBatch, TwoCompVectorEnv
+    from twocomp_env._gym.picture import new_canvas, pixels
     from twocomp_env._gym.single import TwoCompEnv
 
-__all__ = [
-    "BatchFrameStack",
-    "TwoCompEnv",
-    "TwoCompVectorEnv",
-    "branch",
-    "observation_blocks",
-    "observation_names",
-    "register",
-    "register_built_in",
-    "time_limit",
-]
-
-# These load numba, which is slow to import, so they wait until they are asked for.
-_DEFERRED = {"TwoCompEnv": "single", "TwoCompVectorEnv": "batch"}
+# These load numba or Matplotlib, which are slow to import, so they wait until they are asked for.
+_DEFERRED = {
+    "TwoCompEnv": "single",
+    "TwoCompVectorEnv": "batch",
+    "NativeBatch": "batch",
+    "new_canvas": "picture",
+    "pixels": "picture",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -40,7 +40,7 @@ class NativeBatch(Settings, VectorEnv):
 
         self._everyone = np.ones(self.num_envs, dtype=bool)
         self._no_one = ~self._everyone
-        # Episodes end at known readings of one clock, so most steps need not look at them.
+        # Time runs out at known readings of one clock, so most steps need not look at them.
         self._clock = 0
         self._deadlines = np.zeros(self.num_envs, dtype=np.int64)
         self._next_deadline = math.inf
@@ -83,24 +83,19 @@ class NativeBatch(Settings, VectorEnv):
         rewards = (
             self._advance(actions) if ended is None else self._advance_or_reset(actions, ended)
         )
-        final = None
-        if self._clock < self._next_deadline:
-            truncated = self._no_one.copy()
-        else:
-            truncated = self._deadlines <= self._clock
+        # Those that this call has restarted are in no terminal state.
+        terminated = self._simulator.ended if self._ends else self._no_one.copy()
+        due, final = self._clock >= self._next_deadline, None
+        truncated = self._deadlines <= self._clock if due else self._no_one.copy()
+        if due or (self._ends and terminated.any()):
+            over = terminated | truncated
             if self.autoreset_mode is AutoresetMode.SAME_STEP:
-                final = self._final_info(truncated)
-                self._restart(truncated)
+                final = self._final_info(over)
+                self._restart(over)
             else:
-                self._ended = truncated.copy()
+                self._ended = over
         observations, info = self._look(self._everyone)
-        return (
-            observations,
-            rewards,
-            self._no_one.copy(),
-            truncated,
-            info | final if final else info,
-        )
+        return observations, rewards, terminated, truncated, info | final if final else info
 
     def action_masks(self) -> Bools:
         """Which actions are allowed now, a row for each environment."""
@@ -121,8 +116,8 @@ class NativeBatch(Settings, VectorEnv):
     def _advance_or_reset(self, actions: Any, ended: Bools) -> Floats:
         if self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(
-                f"environment {ended.argmax()} was truncated and autoreset is disabled; "
-                'call reset(options={"reset_mask": truncated})'
+                f"environment {ended.argmax()} has ended and autoreset is disabled; "
+                'call reset(options={"reset_mask": terminated | truncated})'
             )
         streams = self._simulator.streams[ended]
         rewards = self._advance(actions)
@@ -212,13 +207,15 @@ class TwoCompVectorEnv(NativeBatch):
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        gauges: int | None = None,
     ) -> None:
         self.single_observation_space = self._configure(
-            model, observation, reward, reveal_state, render_mode
+            model, observation, reward, reveal_state, render_mode, gauges
         )
         self.single_action_space = spaces.Discrete(self.model.to_momdp().actions)
-        count = check_count("num_envs", num_envs, self.model)
-        self._set_up(Simulator(self.model, count, seed=0), max_episode_steps, autoreset_mode)
+        count = check_count("num_envs", num_envs, self.model, self._gauges)
+        simulator = Simulator(self.model, count, seed=0, gauges=self._gauges)
+        self._set_up(simulator, max_episode_steps, autoreset_mode)
 
     def _new_episode(self) -> Episode:
         return Episode(self.model, show_state=self._shows_state)

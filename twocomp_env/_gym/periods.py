@@ -1,11 +1,15 @@
 """One period of an episode, as the text and the picture show it."""
 
+import heapq
 from typing import NamedTuple
 
-from twocomp_env._model import Model, Problem, rules_of
+from twocomp_env._model import Problem
+from twocomp_env._presentation import presentation_of
 
 PERIODS_SHOWN = 50
 NO_SIGNAL = -1
+# A longer belief is told by its likeliest states.
+_LONGEST_BELIEF, _LIKELIEST = 30, 5
 
 
 class Period(NamedTuple):
@@ -23,32 +27,27 @@ class Period(NamedTuple):
         """What led here, in words."""
         if self.action is None:
             return "start"
-        return f"last action: {problem.action_names[self.action]}; cost {self.cost:.4g}"
+        momdp = problem.to_momdp()
+        paid = f"reward {-self.cost:z.4g}" if momdp.in_rewards else f"cost {self.cost:.4g}"
+        end = "; the end" if momdp.terminal[self.hidden] else ""
+        return f"last action: {problem.action_names[self.action]}; {paid}{end}"
 
     def text(self, problem: Problem, *, show_state: bool) -> str:
         """A line that tells all of it."""
-        if isinstance(problem, Model):
-            seen, hidden = _mode_in_words(problem, self.mode), "U2"
-        else:
-            seen, hidden = [f"mode {self.mode}"], "state"
+        shown = presentation_of(problem)
         parts = [
-            *seen,
-            *([f"{hidden} {self.hidden}/{len(self.belief) - 1}"] if show_state else []),
+            *shown.mode(self.mode),
+            *([f"{shown.hidden} {self.hidden}/{len(self.belief) - 1}"] if show_state else []),
             f"signal {'none' if self.signal == NO_SIGNAL else self.signal}",
-            f"belief {' '.join(f'{chance:.2f}' for chance in self.belief)}",
+            f"belief {_belief_in_words(self.belief)}",
         ]
         return f"period {self.number}: {', '.join(parts)} ({self.cause(problem)})\n"
 
 
-def _mode_in_words(model: Model, mode: int) -> list[str]:
-    j, access, spare = (states[mode] for states in rules_of(model).states)
-    failed = model.u1_states - 1
-    words = [f"U1 {j}/{failed}{' failed' if j == failed else ''}"]
-    if model.access:
-        words.append(f"access {access} {'open' if model.access.open[access] else 'closed'}")
-    if model.spare:
-        due = model.spare.lead_time - spare
-        words.append(
-            "no spare" if not spare else f"spare due in {due}" if due else "spare in stock"
-        )
-    return words
+def _belief_in_words(belief: list[float]) -> str:
+    if len(belief) <= _LONGEST_BELIEF:
+        return " ".join(f"{chance:.2f}" for chance in belief)
+    possible = [state for state, chance in enumerate(belief) if chance > 0]
+    likeliest = heapq.nlargest(_LIKELIEST, possible, key=belief.__getitem__)
+    rest = f" and {len(possible) - _LIKELIEST} more" if len(possible) > _LIKELIEST else ""
+    return " ".join(f"{state}:{belief[state]:.2f}" for state in likeliest) + rest

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,59 +9,45 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from twocomp_env._base import Bools, Ints
+from twocomp_env._base import Ints
 from twocomp_env._gym.periods import PERIODS_SHOWN, Period
-from twocomp_env._model import REPLACE_U1, REPLACE_U2, Model, Problem, rules_of
+from twocomp_env._model import Problem
+from twocomp_env._presentation import BLUE, GREY, ORANGE, RED, presentation_of
 
 _INCHES, _DPI = (8.0, 4.8), 80
-_ORANGE, _PINK = "#E69F00", "#CC79A7"
-RED, GREEN, BLUE, GREY = "#D55E00", "#009E73", "#0072B2", "#555555"
 _MOST_ACTION_LABELS = 8
-
-
-class _Row(NamedTuple):
-    """A row of marks, at the periods whose action, or else whose mode, is among the `chosen`."""
-
-    label: str
-    colour: str
-    chosen: Bools
-    of_actions: bool = True
+# More hidden states than this share rows of the belief's chart, or some would get no pixel.
+_MOST_SHADES = 50
 
 
 class Picture:
     """Four charts over the recent periods: the mode, the signals, the belief and the actions."""
 
     def __init__(self, model: Problem, *, show_state: bool) -> None:
-        self._model, momdp, self._rows = model, model.to_momdp(), _rows(model)
-        if isinstance(model, Model):
-            self._levels, signals = rules_of(model).states[0], momdp.signals - 1
-            labels = "U1's wear\n(seen)", "U2's\nsignal", "belief that\nU2 is worn", "U2's wear"
-            truth, done = "U2's true state", "" if len(self._rows) > 2 else "replaced"
-        else:
-            self._levels, signals = np.arange(momdp.modes), momdp.signals
-            labels = "mode\n(seen)", "signal", "belief in\nstate 1", "the state"
-            truth, done = "true state", "action"
+        self._model, momdp, shown = model, model.to_momdp(), presentation_of(model)
+        self._levels, (done, self._tracks) = shown.levels(), shown.tracks()
+        signals = momdp.signals - (model._no_signal is not None)
         self._canvas = new_canvas()
         figure = self._canvas.figure
-        heights = [3, 2, 4, 0.8 * min(len(self._rows), _MOST_ACTION_LABELS)]
+        heights = [3, 2, 4, 0.8 * min(len(self._tracks), _MOST_ACTION_LABELS)]
         self._charts = figure.subplots(4, sharex=True, height_ratios=heights)
         figure.subplots_adjust(left=0.19, right=0.98, top=0.91, bottom=0.11, hspace=0.25)
         self._title = figure.text(0.19, 0.945, "", size=12, parse_math=False)
         seen, signal, belief, action = self._charts
 
-        _frame(seen, labels[0], self._levels.max() + 1)
-        (self._seen,) = seen.plot([], drawstyle="steps-mid", color=_ORANGE, linewidth=2)
-        _frame(signal, labels[1], signals)
+        _frame(seen, shown.seen_label, self._levels.max() + 1)
+        (self._seen,) = seen.plot([], drawstyle="steps-mid", color=ORANGE, linewidth=2)
+        _frame(signal, shown.signal_label, signals)
         (self._signal,) = signal.plot([], "o", color=GREY, markersize=4)
 
         # With two hidden states the belief is one number, and a line shows it best.
         self._line = self._shades = None
         if momdp.hidden_states == 2:
-            _frame(belief, labels[2], 2)
+            _frame(belief, shown.second_state_label, 2)
             belief.set(ylim=(-0.08, 1.08), yticks=[0, 0.5, 1])
             (self._line,) = belief.plot([], color=BLUE, linewidth=2)
         else:
-            _frame(belief, f"belief over\n{labels[3]}", momdp.hidden_states)
+            _frame(belief, shown.belief_label, momdp.hidden_states)
             self._shades = belief.imshow(
                 [[0]], cmap="Blues", vmin=0, vmax=1, origin="lower", aspect="auto"
             )
@@ -70,14 +55,14 @@ class Picture:
             belief.set_ylim(-0.5, momdp.hidden_states - 0.5)
         (self._truth,) = belief.plot([], "_", color=RED, mew=2, visible=show_state)
         if show_state:
-            figure.legend([self._truth], [truth], loc="lower right", frameon=False)
+            figure.legend([self._truth], [shown.truth_label], loc="lower right", frameon=False)
 
-        _frame(action, done, len(self._rows))
-        if len(self._rows) <= _MOST_ACTION_LABELS:
-            action.set_yticks(range(len(self._rows)), [row.label for row in self._rows])
+        _frame(action, done, len(self._tracks))
+        if len(self._tracks) <= _MOST_ACTION_LABELS:
+            action.set_yticks(range(len(self._tracks)), [track.label for track in self._tracks])
         action.set_xlabel("period")
         action.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 10], integer=True))
-        self._marks = [action.plot([], "s", color=row.colour)[0] for row in self._rows]
+        self._marks = [action.plot([], "s", color=track.colour)[0] for track in self._tracks]
 
     def draw(self, periods: Sequence[Period]) -> Ints:
         """A fresh array of height × width × RGB bytes."""
@@ -90,14 +75,18 @@ class Picture:
         if self._line is not None:
             self._line.set_data(numbers, beliefs[:, 1])
         if self._shades is not None:
-            self._shades.set_data(beliefs.T)
-            top = beliefs.shape[1] - 0.5
+            size = beliefs.shape[1]
+            each = -(-size // _MOST_SHADES)
+            shades = np.add.reduceat(beliefs.T, np.arange(0, size, each))
+            self._shades.set_data(shades)
+            top = each * len(shades) - 0.5
             self._shades.set_extent((numbers[0] - 0.5, numbers[-1] + 0.5, -0.5, top))
         # An action is marked at the period in which it was chosen.
         actions = [period.action for period in periods if period.action is not None]
         chosen_at = numbers[len(numbers) - len(actions) :] - 1
-        for height, (row, marks) in enumerate(zip(self._rows, self._marks, strict=True)):
-            times = chosen_at[row.chosen[actions]] if row.of_actions else numbers[row.chosen[modes]]
+        for height, (track, marks) in enumerate(zip(self._tracks, self._marks, strict=True)):
+            when, what = (chosen_at, actions) if track.of_actions else (numbers, modes)
+            times = when[track.chosen[what]]
             marks.set_data(times, [height] * len(times))
         self._charts[0].set_xlim(numbers[0] - 0.5, numbers[0] + PERIODS_SHOWN - 0.5)
         self._title.set_text(f"Period {numbers[-1]} ({periods[-1].cause(self._model)})")
@@ -113,29 +102,6 @@ def pixels(canvas: FigureCanvasAgg) -> Ints:
     """Draw a figure into a fresh array of height × width × RGB bytes."""
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
-
-
-def _rows(problem: Problem) -> list[_Row]:
-    """From the bottom up."""
-    if not isinstance(problem, Model):
-        actions = np.arange(problem.actions)
-        return [_Row(str(action), GREY, actions == action) for action in actions]
-    rules, rows = rules_of(problem), []
-    _, access, spare = rules.states
-    if problem.access:
-        rows.append(_Row("no access", "#BBBBBB", ~problem.access.open[access], of_actions=False))
-    if problem.spare:
-        in_stock = spare == problem.spare.lead_time
-        rows.append(_Row("spare in stock", "#E8C4D8", in_stock, of_actions=False))
-        rows.append(_Row("ordered", _PINK, rules.actions & rules.order > 0))
-    if problem.inspection:
-        rows.append(_Row("inspected", GREEN, rules.actions & rules.inspect > 0))
-    done = " replaced" if rows else ""
-    return [
-        *rows,
-        _Row(f"U2{done}", BLUE, rules.actions & REPLACE_U2 > 0),
-        _Row(f"U1{done}", _ORANGE, rules.actions & REPLACE_U1 > 0),
-    ]
 
 
 def _frame(chart: Axes, label: str, levels: int) -> None:

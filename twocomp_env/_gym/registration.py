@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium
 
-from twocomp_env._model import ProblemLike, load_problem, model_names
+from twocomp_env._model import ProblemLike, load_problem, problem_names
 
 _IDS = {
     "TwoComp": "base",
@@ -16,6 +16,7 @@ _IDS = {
     "TwoCompOffshore": "offshore",
     **{f"TwoCompX{k}": f"base-x{k}" for k in (4, 16, 64, 256, 1024)},
 }
+_GAUGES = (4, 16, 64)
 _FLEET_ID = "TwoCompFleet-v0"
 # 0.01%, with room for a worn system to cost 2.5 times what a new one does.
 _REMAINING_WEIGHT = 4e-5
@@ -35,7 +36,7 @@ def register(env_id: str, model: ProblemLike, **arguments: Any) -> None:
     `arguments`, such as `observation="raw"`, become the id's defaults.
     """
     loaded = load_problem(model)
-    built_in = isinstance(model, str) and model in model_names()
+    built_in = isinstance(model, str) and model in problem_names()
     gymnasium.register(
         env_id,
         entry_point="twocomp_env:TwoCompEnv",
@@ -51,6 +52,9 @@ def register_built_in() -> None:
         if f"{name}-v0" not in gymnasium.registry:
             register(f"{name}-v0", model)
             register(f"{name}Raw-v0", model, observation="raw")
+    for gauges in _GAUGES:
+        if (name := f"TwoCompGauges{gauges}Raw-v0") not in gymnasium.registry:
+            register(name, "base", observation="raw", gauges=gauges)
     if _FLEET_ID not in gymnasium.registry:
         gymnasium.register(
             _FLEET_ID,

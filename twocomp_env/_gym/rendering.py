@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from gymnasium.error import ResetNeeded
 
+from twocomp_env._base import printable
 from twocomp_env._gym.periods import NO_SIGNAL, PERIODS_SHOWN, Period
-from twocomp_env._model import Model, Problem
+from twocomp_env._model import Problem
 from twocomp_env._simulation import Simulator
 
 if TYPE_CHECKING:
@@ -73,10 +74,12 @@ class Episode:
     ) -> None:
         mode, hidden = simulator.mode.item(unit), simulator.hidden.item(unit)
         signal, belief = simulator.signal.item(unit), simulator.belief[unit].tolist()
-        # Only in a Model does the start's signal come again, and mean that there was none.
-        if signal == simulator.momdp.start_signal and (not number or isinstance(self.model, Model)):
+        momdp = simulator.momdp
+        unshown_start = not number and momdp.first_signal is None
+        if unshown_start or signal in (momdp.signals, self.model._no_signal):
             signal = NO_SIGNAL
         self.periods.append(Period(number, mode, hidden, signal, belief, action, cost))
 
     def _text(self) -> str:
-        return self.periods[-1].text(self.model, show_state=self.show_state)
+        line = self.periods[-1].text(self.model, show_state=self.show_state)
+        return printable(line.removesuffix("\n"), keep="") + "\n"

@@ -14,11 +14,10 @@ from gymnasium.error import ResetNeeded
 from twocomp_env._base import Floats, Ints, distributions, whole_number
 from twocomp_env._gym.slots import observation_blocks, observation_names
 from twocomp_env._model import (
-    Model,
-    Momdp,
     Problem,
     ProblemLike,
     check_choice,
+    check_gauges,
     check_mode,
     load_problem,
     mode_at,
@@ -42,6 +41,9 @@ class Settings:
     _episodes: Sequence[Any] = ()
     # The generator that the simulator's random numbers were last drawn from.
     _seeded_by: np.random.Generator | None = None
+    # Whether the problem has terminal states.
+    _ends = False
+    _gauges: int | None = None
 
     def _configure(
         self,
@@ -50,10 +52,13 @@ class Settings:
         reward: str,
         reveal_state: bool,
         render_mode: str | None,
+        gauges: int | None = None,
     ) -> spaces.Box:
         """Keep the arguments, and return the space of one observation."""
         self._model = load_problem(model)
+        self._ends = bool(self._model.to_momdp().terminal.any())
         self._observation = check_mode(observation)
+        self._gauges = check_gauges(gauges, observation)
         check_choice("reward", reward, REWARDS)
         if not isinstance(reveal_state, bool | np.bool_):
             raise ValueError(f"reveal_state is {reveal_state!r}, expected True or False")
@@ -63,7 +68,8 @@ class Settings:
         self.render_mode = render_mode
         # With the state in view, the belief is certain of it.
         self._charge_state = reward == "realized" or observation == "state"
-        return spaces.Box(0.0, 1.0, (observation_size(self._model, observation),), np.float32)
+        size = observation_size(self._model, observation, self._gauges)
+        return spaces.Box(0.0, 1.0, (size,), np.float32)
 
     def _follow_generator(self) -> None:
         """Draw new streams if `np_random` has been set since they were last drawn."""
@@ -115,14 +121,19 @@ class Settings:
         return self._observation
 
     @property
+    def gauges(self) -> int | None:
+        """The `gauges` argument."""
+        return self._gauges
+
+    @property
     def observation_names(self) -> tuple[str, ...]:
         """A name for each slot of an observation."""
-        return observation_names(self._model, self._observation)
+        return observation_names(self._model, self._observation, gauges=self._gauges)
 
     @property
     def observation_blocks(self) -> dict[str, slice]:
         """Where each block of an observation lies."""
-        return observation_blocks(self._model, self._observation)
+        return observation_blocks(self._model, self._observation, gauges=self._gauges)
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -138,7 +149,7 @@ class Settings:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Model | Momdp | Mapping):
+    if isinstance(value, Problem | Mapping):
         return load_problem(value).to_dict()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
@@ -179,6 +190,8 @@ def read_start(
     if options.get("belief") is None:
         return mode, None
     belief = distributions("belief", options["belief"], size=size)
+    if belief[..., model.to_momdp().terminal].any():
+        raise ValueError("belief gives a chance to a terminal state, where no episode can start")
     return mode, _spread("belief", belief, (size,), batch)
 
 

@@ -35,6 +35,9 @@ class TwoCompEnv(Settings, gymnasium.Env):
     - `"raw"`: the latest signal, one-hot, with a last slot for "no signal".
     - `"state"`: `i`, one-hot. This is an easier problem, with its own optimum.
 
+    With `gauges=k` a raw observation has `k` signals, of which one is the machine's and the others
+    are noise. Then come `k` slots, which name the machine's in the first observation only.
+
     ## Rewards
 
     Minus the period's cost. `"expected"` averages it over the belief, and so tells of the belief.
@@ -43,16 +46,17 @@ class TwoCompEnv(Settings, gymnasium.Env):
     ## Start
 
     Both parts are new. `reset(options={"j": 2, "belief": [0.4, 0.6]})` starts elsewhere, with `i`
-    drawn from that belief. `access`, `spare` and a `Momdp`'s `mode` are options too.
+    drawn from that belief. `access`, `spare` and a `Momdp`'s `mode` are options too. A `Momdp`'s
+    first signal is shown unless `belief` is given.
 
     ## End
 
-    Nothing terminates. Each id has a time limit, which truncates.
+    Only a `Momdp`'s terminal states terminate. Each id has a time limit, which truncates.
 
     ## Arguments
 
-    `model` is whatever `load_problem` accepts, `observation` and `reward` are as above, and
-    `reveal_state=True` adds `info["u2_state"]`.
+    `model` is whatever `load_problem` accepts, `observation`, `reward` and `gauges` are as above,
+    and `reveal_state=True` adds `info["u2_state"]`. `env.unwrapped.model` is the problem.
 
     ## Versions
 
@@ -72,14 +76,15 @@ class TwoCompEnv(Settings, gymnasium.Env):
         reward: str = "expected",
         reveal_state: bool = False,
         render_mode: str | None = None,
+        gauges: int | None = None,
     ) -> None:
         self.observation_space = self._configure(
-            model, observation, reward, reveal_state, render_mode
+            model, observation, reward, reveal_state, render_mode, gauges
         )
         self.action_space = gymnasium.spaces.Discrete(self.model.to_momdp().actions)
         self._zeros = np.zeros(self.observation_space.shape, dtype=np.float32)
         self._advance: Callable[..., tuple[float, int]] | None = None
-        self._simulator = Simulator(self.model, 1, seed=0)
+        self._simulator = Simulator(self.model, 1, seed=0, gauges=self._gauges)
         self._masks = list(self._simulator.momdp.allowed.astype(np.int8))
         self._episode: Episode | None = None
         if render_mode is not None:
@@ -121,7 +126,7 @@ class TwoCompEnv(Settings, gymnasium.Env):
         if self._episode is not None:
             self._episode.record(self._simulator, 0, int(action), -reward)
             self._show()
-        return observation, reward, False, False, info
+        return observation, reward, self._ends and self._simulator.ended.item(), False, info
 
     def action_masks(self) -> Bools:
         """Which actions are allowed now, as MaskablePPO asks for them."""

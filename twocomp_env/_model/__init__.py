@@ -1,6 +1,14 @@
 """The problem as data: `Model`, `Momdp`, files and built-in instances. Only it knows the rules."""
 
-from twocomp_env._model.actions import ACTION_NAMES, NOTHING, REPLACE_BOTH, REPLACE_U1, REPLACE_U2
+from twocomp_env._model import validation
+from twocomp_env._model.actions import (
+    ACTION_NAMES,
+    NOTHING,
+    REPLACE_BOTH,
+    REPLACE_U1,
+    REPLACE_U2,
+    SHORT_NAMES,
+)
 from twocomp_env._model.calendar import (
     DAY,
     SECONDS,
@@ -10,7 +18,14 @@ from twocomp_env._model.calendar import (
     parse_length,
 )
 from twocomp_env._model.catalog import DESCRIPTIONS, GRID_NAMES, model_names
-from twocomp_env._model.loading import ModelLike, ProblemLike, load_model, load_problem
+from twocomp_env._model.loading import (
+    ModelLike,
+    ProblemLike,
+    load_model,
+    load_problem,
+    one_of,
+    problem_names,
+)
 from twocomp_env._model.model import (
     COST_KEYS,
     FORMAT,
@@ -30,6 +45,7 @@ from twocomp_env._model.observations import (
     MODES,
     RAW,
     check_choice,
+    check_gauges,
     check_mode,
     first_block_size,
     mode_at,
@@ -38,10 +54,12 @@ from twocomp_env._model.observations import (
     modes_shown,
     observation_blocks,
     observation_size,
+    possible_signals,
 )
-from twocomp_env._model.options import OPTION_KEYS, Access, Inspection, Spare
+from twocomp_env._model.options import OPTION_KEYS, Inspection
 from twocomp_env._model.remembered import (
     ENTRIES,
+    FAILURE_KEYS,
     FINDING_KEYS,
     IN_SERVICE,
     READING_KEYS,
@@ -49,73 +67,14 @@ from twocomp_env._model.remembered import (
     checked_reading,
 )
 from twocomp_env._model.rules import Rules
-from twocomp_env._model.tables import Tables
+from twocomp_env._model.sparse import SparseRows, sparse_rows, stacked
+from twocomp_env._model.tables import Starts, Tables, frozen
+from twocomp_env._model.unknown import UNKNOWN_MACHINES
 from twocomp_env._model.validation import (
     MAX_SIGNALS,
+    MAX_SIZE,
     MAX_U1_STATES,
     MAX_U2_STATES,
     ModelError,
     suggestion,
 )
-
-__all__ = [
-    "ACTION_NAMES",
-    "BELIEF",
-    "COST_KEYS",
-    "DAY",
-    "DESCRIPTIONS",
-    "ENTRIES",
-    "FINDING_KEYS",
-    "FORMAT",
-    "GRID_NAMES",
-    "IN_SERVICE",
-    "MATRIX_KEYS",
-    "MAX_SIGNALS",
-    "MAX_U1_STATES",
-    "MAX_U2_STATES",
-    "MODES",
-    "NOTHING",
-    "OPTION_KEYS",
-    "RAW",
-    "READING_KEYS",
-    "REPLACE_BOTH",
-    "REPLACE_U1",
-    "REPLACE_U2",
-    "SECONDS",
-    "WORKDAY",
-    "Access",
-    "Inspection",
-    "Model",
-    "ModelError",
-    "ModelLike",
-    "Momdp",
-    "Problem",
-    "ProblemLike",
-    "Rules",
-    "Spare",
-    "Tables",
-    "absent_u1_costs",
-    "check_calendar",
-    "check_choice",
-    "check_keys",
-    "check_mode",
-    "checked_reading",
-    "fingerprint",
-    "first_block_size",
-    "format_length",
-    "format_of",
-    "load_model",
-    "load_problem",
-    "mode_at",
-    "mode_factors",
-    "mode_slots",
-    "model_from_dict",
-    "model_names",
-    "modes_shown",
-    "observation_blocks",
-    "observation_size",
-    "parse_length",
-    "refuse_options",
-    "rules_of",
-    "suggestion",
-]

@@ -6,3 +6,4 @@ REPLACE_U2 = 2
 REPLACE_BOTH = 3
 
 ACTION_NAMES = ("do nothing", "replace U1", "replace U2", "replace both")
+SHORT_NAMES = ("nothing", "U1", "U2", "both")

@@ -26,6 +26,7 @@ from twocomp_env._model.momdp import Momdp
 from twocomp_env._model.options import OPTION_KEYS, Access, Inspection, Spare, checked_options
 from twocomp_env._model.remembered import (
     FINDING_KEYS,
+    FORMAT_3_KEYS,
     READING_KEYS,
     absent_u1_costs,
     checked_remembered,
@@ -35,7 +36,7 @@ from twocomp_env._model.rules import Rules
 from twocomp_env._model.tables import frozen
 from twocomp_env._model.validation import ModelError
 
-FORMAT = 2
+FORMAT = 3
 MATRIX_KEYS = ("u1_transition", "u2_transition", "signal")
 COST_KEYS = (
     "u1_operating_cost",
@@ -84,6 +85,15 @@ class Model:
         entry_belief: For each such `j`, the chance of each `i`.
         stand_ins: The rows of the matrices that the fitted log did not determine.
         doubts: Where the fit found that this kind of model does not suit its log.
+        failure_column: The column of a log that marks the rows at which U2 broke down.
+        fails_above: A measurement over this is a breakdown.
+        fails_below: A measurement under this is a breakdown.
+        failure_unseen: True if the fitted log showed no failure of U2, so that advice does not
+            call its last state one.
+        life_levels: The chances of having failed at which the low end, the median and the high
+            end of the remaining life are read, if not 0.1, 0.5 and 0.9.
+        u1_name: What advice calls U1.
+        u2_name: What advice calls U2.
         format: The oldest version of the file format that holds this model.
     """
 
@@ -115,6 +125,13 @@ class Model:
     entry_belief: Floats | None = None
     stand_ins: tuple[str, ...] | None = None
     doubts: tuple[str, ...] | None = None
+    failure_column: str | None = None
+    fails_above: float | None = None
+    fails_below: float | None = None
+    failure_unseen: bool | None = None
+    life_levels: tuple[float, ...] | None = None
+    u1_name: str | None = None
+    u2_name: str | None = None
     format: int = 1
 
     if TYPE_CHECKING:
@@ -123,6 +140,8 @@ class Model:
 
     def __post_init__(self) -> None:
         check_format(self.format, FORMAT, error=ModelError)
+        for key in (*MATRIX_KEYS, "u1_operating_cost", "u2_operating_cost"):
+            object.__setattr__(self, key, check.as_arrays(key, getattr(self, key)))
         u1, u2, signals = self._axes()
         checked: dict[str, Any] = {
             "u1_transition": check.probabilities("u1_transition", self.u1_transition, (u1, u1)),
@@ -149,17 +168,17 @@ class Model:
 
     def _check_modes(self) -> None:
         shape, actions = self._rules.shape, len(self._rules.actions)
-        subject = " and ".join(key for key in ("access", "spare") if key in self.options)
+        what = " and ".join(key for key in ("access", "spare") if key in self.options)
         if math.prod(shape) > check.MAX_MODES:
             raise ModelError(
-                f"{subject}: U1 states × access states × (lead time + 1) is {math.prod(shape):,}, "
+                f"{what}: U1 states × access states × (lead time + 1) is {math.prod(shape):,}, "
                 f"and the limit is {check.MAX_MODES:,}"
             )
-        subject = f"with {subject} the model is"
-        check.within_size(subject, "modes × actions × U2 states", (*shape, actions, self.u2_states))
+        what = f"with {what} the model is"
+        check.within_size(what, "modes × actions × U2 states", (*shape, actions, self.u2_states))
         chains = [self.u1_transition, *([self.access.transition] if self.access else [])]
         moves = [shape[2], *(int(np.count_nonzero(chain)) for chain in chains)]
-        check.within_size(subject, "the number of moves between modes", moves)
+        check.within_size(what, "the number of moves between modes", moves)
 
     def _axes(self) -> tuple[tuple[int, str], ...]:
         u1 = check.length(
@@ -212,16 +231,12 @@ class Model:
     @property
     def options(self) -> tuple[str, ...]:
         """The keys of the options that this model uses."""
-        return tuple(key for key in OPTION_KEYS if getattr(self, key) is not None)
+        return self._rules.options
 
     @property
     def action_names(self) -> tuple[str, ...]:
         """Each of its 4, 8 or 16 actions in words."""
         return self._rules.action_names
-
-    @cached_property
-    def _rules(self) -> Rules:
-        return Rules(**{key: getattr(self, key) for key in MATRIX_KEYS + COST_KEYS + OPTION_KEYS})
 
     def to_momdp(self) -> Momdp:
         """The same problem in the general form, whose last signal is "no signal"."""
@@ -257,6 +272,50 @@ class Model:
         """Write a .toml or .json file. One that exists is kept unless `overwrite` is true."""
         write_text(path, format_document(self.to_dict(), path), overwrite=overwrite)
 
+    # What the rest of twocomp asks of a problem of either kind. `Momdp` says what each is.
+
+    @cached_property
+    def _rules(self) -> Rules:
+        return Rules(**{key: getattr(self, key) for key in MATRIX_KEYS + COST_KEYS + OPTION_KEYS})
+
+    _states_are_ordered = True
+
+    @property
+    def _mode_factors(self) -> dict[str, int]:
+        return self._rules.factors
+
+    @property
+    def _no_signal(self) -> int:
+        return self._rules.no_signal
+
+    def _cost_parts(self) -> dict[str, Floats]:
+        shape = self.to_momdp().cost.shape
+        parts = self._rules.cost_parts
+        return {name: np.broadcast_to(part[..., None], shape) for name, part in parts.items()}
+
+    def _without_signals(self) -> Model:
+        def noise(signal: Floats) -> Floats:
+            return np.full(signal.shape, 1 / signal.shape[1])
+
+        inspection = self.inspection and {
+            "cost": self.inspection.cost,
+            "signal": noise(self.inspection.signal),
+        }
+        return self.replace(
+            signal=noise(self.signal), inspection=inspection, failure_signal=None, signal_edges=None
+        )
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        digest = hashlib.sha256(repr((self.u1_states, self.u2_states, self.signals)).encode())
+        for key in MATRIX_KEYS + COST_KEYS:
+            digest.update(np.asarray(getattr(self, key), dtype="<f8").tobytes())
+        for key in self.options:
+            option = getattr(self, key)
+            numbers = option if key == "downtime_cost" else option.to_dict()
+            digest.update(repr((key, numbers)).encode())
+        return digest.hexdigest()
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.to_dict() == other.to_dict()
 
@@ -283,6 +342,8 @@ Problem = Model | Momdp
 
 def format_of(document: Mapping[str, Any]) -> int:
     """The oldest format that holds these keys and values."""
+    if any(document.get(key) is not None for key in FORMAT_3_KEYS):
+        return 3
     fractional = "." in (document.get("period_length") or "")
     return 2 if fractional or any(document.get(key) is not None for key in _FORMAT_2_KEYS) else 1
 
@@ -315,12 +376,4 @@ def check_keys(document: Mapping[str, Any], *, required: tuple[str, ...]) -> Non
 
 def fingerprint(model: Problem) -> str:
     """A digest of the problem's numbers. Labels do not count."""
-    if isinstance(model, Momdp):
-        return model._fingerprint
-    digest = hashlib.sha256(repr((model.u1_states, model.u2_states, model.signals)).encode())
-    for key in MATRIX_KEYS + COST_KEYS:
-        digest.update(np.asarray(getattr(model, key), dtype="<f8").tobytes())
-    for key in model.options:
-        option = getattr(model, key)
-        digest.update(repr((key, option if key == "downtime_cost" else option.to_dict())).encode())
-    return digest.hexdigest()
+    return model._fingerprint

@@ -1,12 +1,15 @@
 """From the arguments of `Momdp`, or the keys of its file, to checked tables."""
 
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from twocomp_env._base import Floats, Ints
+from twocomp_env._base import Bools, Floats, Ints
 from twocomp_env._model import validation as check
+from twocomp_env._model.matrices import checked_matrices, shape_of
+from twocomp_env._model.sparse import SparseRows
 from twocomp_env._model.tables import Move, Tables, build_tables, sparse_move
 from twocomp_env._model.validation import Axis, ModelError
 
@@ -15,39 +18,71 @@ MAX_ACTIONS = 1000
 MAX_ALL_SIGNALS = 2 * check.MAX_SIGNALS + 1
 
 
-def checked_tables(given: Mapping[str, Any]) -> Tables:
+def checked_tables(arguments: Mapping[str, Any]) -> Tables:
     """Raise a `ModelError` that names the key, the position and the value of the first fault."""
-    cost = given["cost"]
-    shape = check.nested_lengths(
-        "cost",
-        cost,
-        [(check.MAX_MODES, "mode"), (MAX_ACTIONS, "action"), (check.MAX_U2_STATES, "hidden state")],
-    )
-    check.within_size("cost is", "modes × actions × hidden states", shape)
-    modes, actions, hidden = zip(
-        shape, ("mode in cost", "action in cost", "hidden state in cost"), strict=True
-    )
+    given = {
+        key: check.as_arrays(key, value, keep_sparse=key in ("transition", "signal"))
+        for key, value in arguments.items()
+    }
+    if (given["cost"] is None) == (given["reward"] is None):
+        found = "neither" if given["cost"] is None else "both"
+        raise ModelError(f"expected one of cost and reward, and found {found}")
+    key = "cost" if given["reward"] is None else "reward"
+    limits = (check.MAX_MODES, MAX_ACTIONS, check.MAX_HIDDEN_STATES)
+    counted = ("mode", "action", "hidden state")
+    axes = list(zip(limits, counted, strict=True))
+    try:
+        shape = check.nested_lengths(key, given[key], axes)
+    except ModelError as error:
+        raise ModelError(
+            f"{error}; its axes are mode × action × hidden state, even with one mode"
+        ) from None
+    check.within_size(f"{key} is", "modes × actions × hidden states", shape)
+    modes, actions, hidden = zip(shape, (f"{of} in {key}" for of in counted), strict=True)
     pairs = (modes, actions)
     acts_as = _acts_as(given["acts_as"], pairs)
-    costs = check.costs(
-        "cost", _as_taken("cost", cost, (*pairs, hidden), acts_as), (*pairs, hidden)
-    )
+    terminal = _terminal(given["terminal"], hidden)
+    stated = _as_taken(key, given[key], (*pairs, hidden), acts_as)
+    stated = check.amounts(key, np.where(terminal, 0.0, stated), (*pairs, hidden))
+    costs = stated if key == "cost" else 0.0 - stated
 
     outer = [(check.MAX_SIZE, "matrix")] if given["signal_of"] is not None else list(pairs)
-    lengths = check.nested_lengths(
-        "signal", given["signal"], [*outer, hidden, (MAX_ALL_SIGNALS, "signal")]
-    )
+    lengths = shape_of("signal", given["signal"], [*outer, hidden, (MAX_ALL_SIGNALS, "signal")])
+    signals, first_signal = (lengths[-1], "signal"), given["first_signal"]
+    if first_signal is not None:
+        first_signal = check.probabilities("first_signal", first_signal, (hidden, signals))
     return build_tables(
         acts_as=acts_as,
-        transitions=_matrices("transition", given, pairs, (hidden, hidden), acts_as),
-        sensors=_matrices("signal", given, pairs, (hidden, (lengths[-1], "signal")), acts_as),
+        transitions=_matrices("transition", given, (*pairs, hidden, hidden), acts_as, terminal),
+        sensors=_matrices("signal", given, (*pairs, hidden, signals), acts_as),
+        signals=signals[0],
         moves=_moves(given, pairs, acts_as),
         hidden_costs=(costs.reshape(-1, hidden[0]), _each_its_own(acts_as)),
         mode_cost=np.zeros(modes[0]),
         action_cost=np.zeros(acts_as.shape),
-        start_belief=check.probabilities("start_belief", given["start_belief"], (hidden,)),
+        start_belief=_start_belief(given["start_belief"], hidden, terminal),
         discount=check.discount(given["discount"]),
+        first_signal=first_signal,
+        terminal=terminal,
     )
+
+
+def _terminal(value: Any, hidden: Axis) -> Bools:
+    if value is None:
+        return np.zeros(hidden[0], bool)
+    check.exact_length("terminal", value, *hidden)
+    flags = [bool(x) if isinstance(x, numbers.Real) and x in (0, 1) else x for x in value]
+    return check.flags("terminal", flags, hidden)
+
+
+def _start_belief(value: Any, hidden: Axis, terminal: Bools) -> Floats:
+    belief = check.probabilities("start_belief", value, (hidden,))
+    for state in np.flatnonzero(terminal & (belief > 0))[:1]:
+        raise ModelError(
+            f"start_belief[{state}] is {belief[state]:.10g}, expected 0: that state is terminal, "
+            "and an episode cannot be over before its first action"
+        )
+    return belief
 
 
 def _acts_as(value: Any, pairs: tuple[Axis, Axis]) -> Ints:
@@ -75,23 +110,21 @@ def _each_its_own(acts_as: Ints) -> Ints:
 def _matrices(
     key: str,
     given: Mapping[str, Any],
-    pairs: tuple[Axis, Axis],
-    inner: tuple[Axis, ...],
+    axes: tuple[Axis, ...],
     acts_as: Ints,
-) -> tuple[Floats, Ints]:
-    """A list of matrices and each pair's position in it, from the full or the shared form."""
-    value, positions = given[key], given[f"{key}_of"]
-    outer: tuple[Axis, ...] = pairs
-    if positions is not None:
-        outer = ((check.length(key, value, limit=check.MAX_SIZE, of="matrix"), "matrix"),)
-    axes = (*outer, *inner)
-    hint = f"; list equal ones once, with {key}_of" if positions is None else ""
-    check.within_size(f"{key} is", "the number of its entries", [size for size, _ in axes], hint)
+    absorbing: Bools | None = None,
+) -> tuple[SparseRows, Ints]:
+    """A stack of matrices and each pair's position in it, from the full or the shared form."""
+    value, positions, pairs, inner = given[key], given[f"{key}_of"], axes[:2], axes[2:]
     if positions is None:
-        matrices = check.probabilities(key, _as_taken(key, value, axes, acts_as), axes)
-        return matrices.reshape(-1, *matrices.shape[2:]), _each_its_own(acts_as)
-    matrices = check.probabilities(key, value, axes)
-    return matrices, check.positions(f"{key}_of", positions, pairs, below=len(matrices))
+        positions = _each_its_own(acts_as)
+        taken = np.take_along_axis(positions, acts_as, axis=1).ravel()
+        return checked_matrices(key, value, axes, taken, absorbing), positions
+    count = shape_of(key, value, [(check.MAX_SIZE, "matrix"), *inner])[0]
+    matrices = checked_matrices(
+        key, value, ((count, "matrix"), *inner), np.arange(count), absorbing
+    )
+    return matrices, check.positions(f"{key}_of", positions, pairs, below=count)
 
 
 def _moves(
@@ -100,11 +133,13 @@ def _moves(
     key, modes = "mode_transition", pairs[0]
     if given[key] is None:
         if modes[0] > 1:
-            raise ModelError(f"mode_transition is missing, and cost has {modes[0]} modes")
+            raise ModelError(f"mode_transition is missing, and there are {modes[0]} modes")
         return [sparse_move(np.ones(1))], np.zeros_like(acts_as)
     if given[f"{key}_of"] is None:
-        rows, positions = _matrices(key, given, pairs, (modes,), acts_as)
-        return list(map(sparse_move, rows)), positions
+        axes, hint = (*pairs, modes), f"; list equal ones once, with {key}_of"
+        check.within_size(f"{key} is", "the number of its entries", (acts_as.size, modes[0]), hint)
+        rows = check.probabilities(key, _as_taken(key, given[key], axes, acts_as), axes)
+        return list(map(sparse_move, rows.reshape(-1, modes[0]))), _each_its_own(acts_as)
     count = check.length(key, given[key], limit=check.MAX_SIZE, of="row")
     moves = [_listed_move(f"{key}[{row}]", given[key][row], modes[0]) for row in range(count)]
     return moves, check.positions(f"{key}_of", given[f"{key}_of"], pairs, below=count)

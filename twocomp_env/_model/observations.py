@@ -1,21 +1,25 @@
 """The three kinds of observation. Each is a block about the hidden state, then the mode.
 
 A `Momdp` shows its mode one-hot. A `Model` shows U1's state, then its access state and its spare's
-if it has those options, each one-hot.
+if it has those options, each one-hot. With gauges, a raw observation has a signal for each, and
+then a slot for each in which the wired one is named at the start.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from twocomp_env._base import Floats, Ints, indices
-from twocomp_env._model.model import Model, Problem
+from twocomp_env._base import Floats, Ints, indices, whole_number
+from twocomp_env._model.model import Problem
+from twocomp_env._model.momdp import Momdp
 from twocomp_env._model.validation import suggestion
 
 MODES = ("belief", "raw", "state")
-BELIEF, RAW, STATE = range(len(MODES))
+BELIEF, RAW = MODES.index("belief"), MODES.index("raw")
+MAX_GAUGES = 1024
 
 
 def check_choice(name: str, value: object, choices: Sequence[str]) -> str:
@@ -33,11 +37,30 @@ def check_mode(mode: object) -> str:
     return check_choice("observation", mode, MODES)
 
 
+def check_gauges(gauges: object, observation: str) -> int | None:
+    """The number of gauges, or None for a plain observation."""
+    if gauges is None:
+        return None
+    if observation != "raw":
+        raise ValueError(f"gauges show raw signals, so they cannot go with {observation=}")
+    return whole_number("gauges", gauges, least=1, most=MAX_GAUGES)
+
+
+def possible_signals(momdp: Momdp) -> tuple[Ints, Ints]:
+    """For each sensor, and last for the start: a row that begins with them, and their number."""
+    possible = np.zeros((momdp.tables.sensor_of.max() + 2, momdp.signals + 1), bool)
+    given = np.diff(momdp.tables.likelihood_rows.starts) > 0
+    possible[:-1, :-1] = given.reshape(-1, momdp.signals)
+    if momdp.first_signal is None:
+        possible[-1, momdp.start_signal] = True
+    else:
+        possible[-1, :-1] = momdp.first_signal.any(axis=0)
+    return np.argsort(~possible, axis=1, kind="stable"), possible.sum(axis=1)
+
+
 def mode_factors(problem: Problem) -> dict[str, int]:
     """The name and the size of each part of the mode, the slowest to vary first."""
-    if not isinstance(problem, Model):
-        return {"mode": problem.modes}
-    return problem._rules.factors
+    return problem._mode_factors
 
 
 def mode_at(problem: Problem, parts: Mapping[str, Any]) -> Ints:
@@ -77,14 +100,19 @@ def first_block_size(problem: Problem, observation: str) -> int:
     return momdp.hidden_states
 
 
-def observation_size(problem: Problem, observation: str) -> int:
+def observation_size(problem: Problem, observation: str, gauges: int | None = None) -> int:
     """The length of one observation."""
-    return first_block_size(problem, observation) + sum(mode_factors(problem).values())
+    return max(block.stop for block in observation_blocks(problem, observation, gauges).values())
 
 
-def observation_blocks(problem: Problem, observation: str) -> dict[str, slice]:
+def observation_blocks(
+    problem: Problem, observation: str, gauges: int | None = None
+) -> dict[str, slice]:
     """Where each named block of an observation lies."""
     first = {"belief": "belief", "raw": "signal", "state": "state"}[check_mode(observation)]
-    sizes = {first: first_block_size(problem, observation)} | mode_factors(problem)
-    stops = np.cumsum(list(sizes.values())).tolist()
+    sizes = {first: first_block_size(problem, observation)}
+    if gauges := check_gauges(gauges, observation):
+        sizes = {"gauges": gauges * sizes[first], "name": gauges}
+    sizes |= mode_factors(problem)
+    stops = itertools.accumulate(map(int, sizes.values()))
     return {name: slice(stop - sizes[name], stop) for name, stop in zip(sizes, stops, strict=True)}

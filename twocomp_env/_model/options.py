@@ -85,12 +85,7 @@ def checked_options(given: Mapping[str, Any], u2: Axis) -> dict[str, Any]:
 def _access(transition: Any, is_open: Any) -> Access:
     size = check.length("access.transition", transition, limit=MAX_ACCESS_STATES, of="state")
     states = (size, "state in access.transition")
-    check.exact_length("access.open", is_open, *states)
-    for state, flag in enumerate(is_open):
-        if not isinstance(flag, bool | np.bool_):
-            raise ModelError(
-                f"access.open[{state}] is {reprlib.repr(flag)}, expected true or false"
-            )
+    is_open = check.flags("access.open", is_open, states)
     return Access(
         transition=frozen(check.probabilities("access.transition", transition, (states, states))),
         open=frozen(is_open),
@@ -103,4 +98,4 @@ def _values(key: str, value: Any, kind: Any) -> list[Any]:
     if not isinstance(value, Mapping):
         raise ModelError(f"{key} is {reprlib.repr(value)}, expected the keys {' and '.join(names)}")
     check.keys(value, required=names, optional=(), within=f"{key}.")
-    return [value[name] for name in names]
+    return [check.as_arrays(f"{key}.{name}", value[name]) for name in names]

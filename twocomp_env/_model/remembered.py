@@ -13,14 +13,17 @@ from twocomp_env._model.validation import Axis, ModelError
 IN_SERVICE = "in-service"
 ENTRIES = ("new", IN_SERVICE)
 # How a log is to be read, and what a fit found beside its matrices.
-READING_KEYS = ("entry", "failure_signal", "signal_edges", "one_part")
-FINDING_KEYS = ("entry_u1", "entry_belief", "stand_ins", "doubts")
+FAILURE_KEYS = ("failure_column", "fails_above", "fails_below")
+READING_KEYS = ("entry", "failure_signal", "signal_edges", "one_part", *FAILURE_KEYS)
+FINDING_KEYS = ("entry_u1", "entry_belief", "stand_ins", "doubts", "failure_unseen", "life_levels")
+NAME_KEYS = ("u1_name", "u2_name")
+FORMAT_3_KEYS = (*FAILURE_KEYS, "failure_unseen", "life_levels", *NAME_KEYS)
 _MOST_TEXTS = 200_000
 
 
 def checked_reading(given: Mapping[str, Any]) -> dict[str, Any]:
     """The keys that a cost file may hold too. A default becomes None."""
-    entry, label, edges, one_part = map(given.get, READING_KEYS)
+    entry, label, edges = map(given.get, ("entry", "failure_signal", "signal_edges"))
     if entry is not None and not (isinstance(entry, str) and entry in ENTRIES):
         raise ModelError(f"entry is {reprlib.repr(entry)}, expected 'new' or 'in-service'")
     if isinstance(label, numbers.Integral) and not isinstance(label, bool):
@@ -32,19 +35,44 @@ def checked_reading(given: Mapping[str, Any]) -> dict[str, Any]:
         edges = tuple(check.finite("signal_edges", edges, [(count, "edge")]).tolist())
         if (np.diff(edges) <= 0).any():
             raise ModelError(f"signal_edges is {reprlib.repr(edges)}, expected rising numbers")
-    if not isinstance(one_part, bool | None):
-        raise ModelError(f"one_part is {reprlib.repr(one_part)}, expected true or false")
+    above, below = (
+        None if given.get(key) is None else float(check.finite(key, given[key]))
+        for key in ("fails_above", "fails_below")
+    )
+    if above is not None and below is not None and above <= below:
+        raise ModelError(f"fails_above is {above:g}, expected more than fails_below, {below:g}")
     return {
         "entry": IN_SERVICE if entry == IN_SERVICE else None,
         "failure_signal": label,
         "signal_edges": edges,
-        "one_part": one_part or None,
+        "one_part": _flag(given, "one_part"),
+        "failure_column": _name(given, "failure_column"),
+        "fails_above": above,
+        "fails_below": below,
     }
+
+
+def _flag(given: Mapping[str, Any], key: str) -> bool | None:
+    if not isinstance(value := given.get(key), bool | None):
+        raise ModelError(f"{key} is {reprlib.repr(value)}, expected true or false")
+    return value or None
+
+
+def _name(given: Mapping[str, Any], key: str) -> str | None:
+    if (value := given.get(key)) is not None and not (isinstance(value, str) and value.strip()):
+        raise ModelError(f"{key} is {reprlib.repr(value)}, expected a name")
+    return value
 
 
 def checked_remembered(given: Mapping[str, Any], u1: Axis, u2: Axis) -> dict[str, Any]:
     """All of these keys, for a model whose matrices and labels are checked already."""
-    checked = checked_reading(given)
+    checked = checked_reading(given) | {key: _name(given, key) for key in NAME_KEYS}
+    checked["failure_unseen"] = _flag(given, "failure_unseen")
+    if given["life_levels"] is not None:
+        levels = check.finite("life_levels", given["life_levels"], [(3, "level")])
+        if (np.diff([0, *levels, 1]) <= 0).any():
+            raise ModelError(f"life_levels is {levels.tolist()}, expected rising, between 0 and 1")
+        checked["life_levels"] = tuple(levels.tolist())
     for key, axes in (("entry_u1", (u1,)), ("entry_belief", (u1, u2))):
         if given[key] is not None:
             if not checked["entry"]:

@@ -12,7 +12,8 @@ import numpy as np
 from twocomp_env._base import Bools, Floats, Ints
 from twocomp_env._model.actions import ACTION_NAMES, REPLACE_BOTH, REPLACE_U1, REPLACE_U2
 from twocomp_env._model.momdp import Momdp
-from twocomp_env._model.options import Access, Inspection, Spare
+from twocomp_env._model.options import OPTION_KEYS, Access, Inspection, Spare
+from twocomp_env._model.sparse import sparse_rows
 from twocomp_env._model.tables import Move, build_tables, sparse_move
 
 _ALWAYS_OPEN = Access(transition=np.ones((1, 1)), open=np.ones(1, bool))
@@ -35,6 +36,11 @@ class Rules:
     inspection: Inspection | None
     access: Access | None
     spare: Spare | None
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The keys of the options that are used."""
+        return tuple(key for key in OPTION_KEYS if getattr(self, key) is not None)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -126,10 +132,11 @@ class Rules:
         tables = build_tables(
             acts_as=self.acts_as,
             transitions=(
-                np.concatenate([self.u2_transition, new[None]]),
+                sparse_rows(np.concatenate([self.u2_transition, new[None]])),
                 np.where(renews, len(self.u2_transition), j[:, None]),
             ),
-            sensors=(sensors, renews + 2 * self._does(self.inspect)),
+            sensors=(sparse_rows(sensors), renews + 2 * self._does(self.inspect)),
+            signals=self.no_signal + 1,
             moves=self._moves(),
             hidden_costs=(self.u2_operating_cost[None], np.zeros_like(self.acts_as)),
             mode_cost=self.u1_operating_cost[j],

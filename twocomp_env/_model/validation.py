@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from twocomp_env._base import Floats, Ints
+from twocomp_env._base import Bools, Floats, Ints
 
 MAX_U1_STATES = 1000
 MAX_U2_STATES = 100
+MAX_HIDDEN_STATES = 10_000
 MAX_SIGNALS = 1000
 # The most numbers in any one table.
 MAX_SIZE = 20_000_000
@@ -25,6 +26,8 @@ Axis = tuple[int, str]
 
 _ALWAYS_ROUNDING = 0.00099
 _NEVER_ROUNDING = 0.0201
+# No argument has a matrix within more lists than this.
+_DEEPEST = 2
 
 
 class ModelError(ValueError):
@@ -37,10 +40,40 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
 
 
+def is_sparse(value: Any) -> bool:
+    """Whether it is one of SciPy's sparse arrays. Asking SciPy would mean importing it."""
+    return hasattr(value, "tocoo")
+
+
+def as_arrays(key: str, value: Any, *, keep_sparse: bool = False) -> Any:
+    """The value, with any DataFrame, Series or sparse matrix in it turned into an array."""
+    if isinstance(value, np.ndarray):
+        # A row of an `np.matrix` is a matrix again, and an array of objects may hold matrices.
+        value = value.tolist() if value.dtype == object else np.asarray(value)
+    if isinstance(value, list | tuple):
+        if not value or isinstance(value[0], numbers.Number | str) or key.count("[") > _DEEPEST:
+            return value
+        return [
+            as_arrays(f"{key}[{position}]", entry, keep_sparse=keep_sparse)
+            for position, entry in enumerate(value)
+        ]
+    if is_sparse(value) and not keep_sparse:
+        within_size(f"{key} is", "its full size", value.shape)
+        return value.toarray()
+    if hasattr(value, "index") and hasattr(value, "columns"):
+        rows, columns = list(value.index), list(value.columns)
+        if rows != columns and set(rows) == set(columns):
+            raise ModelError(
+                f"{key} has its rows in the order {reprlib.repr(rows)} and its columns in the "
+                f"order {reprlib.repr(columns)}; labels are not read, so put both in one order"
+            )
+    return value.to_numpy() if hasattr(value, "to_numpy") else value
+
+
 def length(key: str, value: Any, *, limit: int, of: str) -> int:
     """How many entries a list has, checked before any of them is read."""
     if not _is_list(value):
-        raise ModelError(f"{key} is {reprlib.repr(value)}, expected a list")
+        raise ModelError(f"{key} is {_shown(value)}, expected a list")
     if not 1 <= len(value) <= limit:
         raise ModelError(f"{key} has {len(value)} entries, expected 1 to {limit} {of}s")
     return len(value)
@@ -55,11 +88,11 @@ def nested_lengths(key: str, value: Any, limits: Sequence[Axis]) -> list[int]:
     return lengths
 
 
-def within_size(subject: str, product: str, factors: Iterable[int], hint: str = "") -> None:
+def within_size(what: str, product: str, factors: Iterable[int], hint: str = "") -> None:
     """Refuse a table of over `MAX_SIZE` numbers."""
     if (size := math.prod(factors)) > MAX_SIZE:
         raise ModelError(
-            f"{subject} too large: {product} is {size:,}, and the limit is {MAX_SIZE:,}{hint}"
+            f"{what} too large: {product} is {size:,}, and the limit is {MAX_SIZE:,}{hint}"
         )
 
 
@@ -107,6 +140,22 @@ def costs(key: str, value: Any, axes: Sequence[Axis] = ()) -> Floats:
     return array
 
 
+def amounts(key: str, value: Any, axes: Sequence[Axis]) -> Floats:
+    """Costs or rewards of any sign."""
+    array = finite(key, value, axes)
+    _refuse(key, array, np.abs(array) > MAX_COST, f"a number within ±{MAX_COST:g}")
+    return array
+
+
+def flags(key: str, value: Any, axis: Axis) -> Bools:
+    """True or false for each."""
+    exact_length(key, value, *axis)
+    for position, flag in enumerate(value):
+        if not isinstance(flag, bool | np.bool_):
+            raise ModelError(f"{key}[{position}] is {_shown(flag)}, expected true or false")
+    return np.array(value, bool)
+
+
 def probabilities(key: str, value: Any, axes: Sequence[Axis]) -> Floats:
     """Distributions along the last axis, rescaled where they miss 1 through rounding."""
     array = finite(key, value, axes)
@@ -116,7 +165,7 @@ def probabilities(key: str, value: Any, axes: Sequence[Axis]) -> Floats:
     inexact = np.abs(totals - 1) > array.shape[-1] * np.finfo(float).eps
     for index in map(tuple, np.argwhere(inexact)):
         if not _misses_by_rounding(array[index]):
-            raise ModelError(f"{_place(key, index)} sums to {totals[index]:.10g}, expected 1")
+            raise ModelError(f"{place_of(key, index)} sums to {totals[index]:.10g}, expected 1")
         array[index] /= totals[index]
     return array
 
@@ -153,6 +202,10 @@ def labels(key: str, value: Any, size: int, of: str) -> tuple[str, ...] | None:
     return tuple(map(str, names))
 
 
+def _shown(value: Any) -> str:
+    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+
+
 def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
@@ -185,10 +238,11 @@ def _check_shape(place: str, value: Any, axes: Sequence[Axis]) -> None:
 def _refuse(key: str, array: Floats, wrong: Any, expected: str) -> None:
     if np.any(wrong):
         index = np.unravel_index(np.argmax(wrong), array.shape)
-        raise ModelError(f"{_place(key, index)} is {array[index]:.10g}, expected {expected}")
+        raise ModelError(f"{place_of(key, index)} is {array[index]:.10g}, expected {expected}")
 
 
-def _place(key: str, index: Iterable[Any]) -> str:
+def place_of(key: str, index: Iterable[Any]) -> str:
+    """Such as `transition[0][2]`."""
     return key + "".join(f"[{position}]" for position in index)
 
 

@@ -3,9 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twocomp_env._base import Floats, Ints, distributions, indices, kernel
-from twocomp_env._model import Momdp, ProblemLike, load_problem, mode_at, mode_factors
-from twocomp_env._simulation.filter import condition, predict
+from twocomp_env._base import Bools, Floats, Ints, distributions, indices, kernel
+from twocomp_env._model import (
+    ProblemLike,
+    SparseRows,
+    frozen,
+    load_problem,
+    mode_at,
+    mode_factors,
+    sparse_rows,
+)
+from twocomp_env._simulation.filter import condition_on_end, condition_sparse, predict_sparse
 
 
 def update_belief(
@@ -18,7 +26,7 @@ def update_belief(
     access: ArrayLike | None = None,
     spare: ArrayLike | None = None,
 ) -> Floats:
-    """The belief after a period. Batches broadcast against each other.
+    """The belief after a period that did not end the episode. Batches broadcast against each other.
 
     Args:
         model: Whatever `load_problem` accepts.
@@ -38,7 +46,7 @@ def update_belief(
     for name in factors[: 1 if action is None else None]:
         if parts[name] is None:
             raise ValueError(f"{name} is missing, and what happens in a period depends on it")
-    if action is None and isinstance(problem, Momdp):
+    if action is None and problem._no_signal is None:
         raise ValueError("action is missing, and a Momdp's belief depends on it")
     modes = mode_at(problem, parts)
     actions = indices("action", 0 if action is None else action, below=momdp.actions)
@@ -55,29 +63,34 @@ def update_belief(
     modes, actions, zs = (np.broadcast_to(each, batch).flatten() for each in (modes, actions, zs))
     if action is None:
         # No two of a Model's sensors share a signal, so the signal tells which one was read.
-        sensors, sensor_of = tables.sensors.sum(axis=0, keepdims=True), np.zeros_like(zs)
+        likelihoods = SparseRows(*map(frozen, sparse_rows(tables.sensors.sum(axis=0).T)))
     else:
-        sensors, sensor_of = tables.sensors.copy(), tables.sensor_of[modes, actions]
-        for row in np.flatnonzero((zs >= 0) & (sensors.sum(axis=1)[sensor_of, zs] == 0))[:1]:
+        likelihoods, signals = tables.likelihood_rows, zs
+        zs = np.where(zs < 0, -1, tables.sensor_of[modes, actions] * momdp.signals + zs)
+        for row in np.flatnonzero((zs >= 0) & (np.diff(likelihoods.starts)[zs] == 0))[:1]:
             taken = momdp.action_names[tables.acts_as[modes[row], actions[row]]]
-            raise ValueError(f"signal {zs[row]} cannot follow the action taken, {taken!r}")
-    updated, transition_of = np.empty_like(rows), tables.transition_of[modes, actions]
-    _update_rows(rows, tables.transitions, transition_of, sensors, sensor_of, zs, updated)
-    return updated.reshape(*batch, size)
+            raise ValueError(f"signal {signals[row]} cannot follow the action taken, {taken!r}")
+    transition_of = tables.transition_of[modes, actions]
+    _update_rows(rows, tables.transition_rows, transition_of, likelihoods, zs, tables.terminal)
+    return rows.reshape(*batch, size)
 
 
 @kernel(nogil=True)
 def _update_rows(
     beliefs: Floats,
-    transitions: Floats,
+    transitions: SparseRows,
     transition_of: Ints,
-    sensors: Floats,
-    sensor_of: Ints,
+    likelihoods: SparseRows,
     zs: Ints,
-    out: Floats,
+    terminal: Bools,
 ) -> None:
-    size = beliefs.shape[1]
+    predicted, ends = np.empty((1, beliefs.shape[1])), terminal.any()
     for row in range(len(beliefs)):
-        predict(size, beliefs, row, transitions, transition_of[row], out, row)
+        predict_sparse(transitions, beliefs, row, transition_of[row], predicted, 0)
+        if ends:
+            condition_on_end(terminal, False, predicted, 0)
         if zs[row] >= 0:
-            condition(size, out, row, sensors[sensor_of[row]], zs[row], out, row)
+            condition_sparse(likelihoods, zs[row], predicted, 0, beliefs, row)
+        else:
+            for i in range(beliefs.shape[1]):
+                beliefs[row, i] = predicted[0, i]

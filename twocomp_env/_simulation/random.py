@@ -6,8 +6,7 @@ integer. An outcome is drawn by inverting its cumulative distribution.
 
 import numpy as np
 
-from twocomp_env._base import Floats, Ints, read_seed
-from twocomp_env._simulation.compiling import called
+from twocomp_env._base import Floats, Ints, called, read_seed
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 

@@ -1,8 +1,9 @@
-"""One period of many systems, as compiled kernels. They check nothing but the actions.
+"""One period of many systems, on dense tables. The kernels check nothing but the actions.
 
 A period takes three random numbers whatever the action: for the mode, the hidden state and the
 signal. The step is written once. For large batches it is compiled again with the problem's sizes
-as constants, which is quicker and gives the same results to the last bit.
+as constants, which is quicker and gives the same results to the last bit. Indices are cast to
+unsigned, which spares numba's test for a negative one.
 """
 
 import functools
@@ -12,34 +13,30 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from twocomp_env._base import Floats, Ints
-from twocomp_env._model import BELIEF, MAX_U2_STATES, RAW, Momdp
-from twocomp_env._simulation.compiling import (
-    LANES,
-    LINE,
-    add_multiple,
-    called,
+from twocomp_env._base import Floats, Ints, called, entry_point, inlined
+from twocomp_env._base.vectors import (
     copy_items,
-    entry_point,
     first_above,
-    inlined,
-    multiply,
-    narrow,
+    load,
+    load_double,
+    load_half,
     on_stack,
-    set_multiple,
-    set_quotient,
+    store,
     window,
 )
+from twocomp_env._model import BELIEF, RAW, Momdp
 from twocomp_env._simulation.random import uniform
-from twocomp_env._simulation.tables import EFFECT, StepTables
+from twocomp_env._simulation.tables import EFFECT, HALF, LINE, MOST_DENSE_STATES, StepTables
 
 # Fewer systems would not repay another compilation.
 _MIN_LARGE_BATCH = 64
-_TWO_LINES = _MAX_CONSTANT = 2 * LINE
-_LONGEST_ROW = MAX_U2_STATES + LANES
+# Larger sizes gain nothing from being constants.
+_MAX_CONSTANT = 2 * LINE
+_LONGEST_ROW = MOST_DENSE_STATES + HALF
 # Several short loops over a block, unlike one long loop, let the processor overlap the systems.
 _BLOCK = 64
 _THREE_BLOCKS = 3 * _BLOCK
+_FOR_MODE, _FOR_HIDDEN, _FOR_SIGNAL = range(3)
 
 
 class Systems(NamedTuple):
@@ -62,7 +59,7 @@ class Sizes(NamedTuple):
 
 
 _INT, _INTS, _FLOATS = numba.int64, numba.int64[::1], numba.float64[::1]
-_SYSTEMS = numba.types.NamedTuple([*[_INTS] * 4, numba.float64[:, ::1]], Systems)
+SYSTEMS = numba.types.NamedTuple([*[_INTS] * 4, numba.float64[:, ::1]], Systems)
 _TABLES = numba.types.NamedTuple(
     [numba.from_dtype(EFFECT)[::1], _FLOATS, _INTS, _INT, _INT], StepTables
 )
@@ -71,49 +68,9 @@ _TABLES = numba.types.NamedTuple(
 def constant_sizes(momdp: Momdp, count: int) -> Sizes:
     """Which compilation to use."""
     outcomes = momdp.signals, int(np.diff(momdp.tables.move_starts).max())
-    rounded = (max(LANES, 1 << (most - 1).bit_length()) for most in outcomes)
+    rounded = (max(HALF, 1 << (most - 1).bit_length()) for most in outcomes)
     sizes = momdp.hidden_states, *rounded, momdp.actions
     return Sizes(*(size * (size <= _MAX_CONSTANT and count >= _MIN_LARGE_BATCH) for size in sizes))
-
-
-@called
-def _outcome(thresholds: Floats, start: int, most: int, number: float) -> int:
-    """How many thresholds of the row at `start` the number has reached.
-
-    A row ends in infinity, and has at `most` so many, or with 0 any number.
-    """
-    if 0 < most <= 2:
-        return int(number >= thresholds[np.uint64(start)])
-    if 0 < most <= LANES:
-        return first_above(thresholds, start, LANES, number)
-    if most > LINE:
-        return first_above(thresholds, start, _TWO_LINES, number)
-    reached = last = first_above(thresholds, start, LINE, number)
-    while not most and last == LINE:
-        last = first_above(thresholds, start + reached, LINE, number)
-        reached += last
-    return reached
-
-
-@inlined
-def _update(size: int, numbers: Floats, effect: Any, signal: int, belief: Floats) -> None:
-    """The filter of `filter.py`, with the same rounding, several hidden states at a time."""
-    padded = (size + LANES - 1) // LANES * LANES
-    predicted, weights = on_stack(_LONGEST_ROW, (padded,)), on_stack(_LONGEST_ROW, (padded,))
-    for at in range(0, padded, LANES):
-        set_multiple(predicted, at, numbers, effect.transition + at, belief[0])
-        for k in range(1, size):
-            add_multiple(predicted, at, numbers, effect.transition + k * padded + at, belief[k])
-        set_multiple(weights, at, numbers, effect.likelihoods + signal * padded + at, 1.0)
-        multiply(weights, at, predicted, at, 1.0)
-    chance = weights[0]
-    for k in range(1, size):
-        chance += weights[k]
-    if chance > 0.0:
-        for at in range(0, padded, LANES):
-            set_quotient(predicted, at, weights, at, chance)
-    for k in range(size):
-        belief[k] = predicted[k]
 
 
 @inlined
@@ -126,78 +83,140 @@ def _advance(
     sign: float,
     costs: Floats,
 ) -> bool:
+    """The period, for one block of systems after another."""
     bad = False
     for unit in range(len(costs)):
         bad |= (actions[unit] < 0) | (actions[unit] >= tables.actions)
     if bad:
         return False
 
-    (states, most_signals, most_moves), numbers = constants, tables.numbers
+    (states, signals, moves), numbers = constants, tables.numbers
     size = states or systems.belief.shape[1]
     draws = on_stack(_THREE_BLOCKS, (3, _BLOCK))
+    # Each system's row of `tables.effects`.
     chosen = on_stack(_BLOCK, (_BLOCK,)).view(np.uint64)
-    order = on_stack(_BLOCK, (_BLOCK,)).view(np.uint64)
     for first in range(0, len(costs), _BLOCK):
-        block = (min(_BLOCK, len(costs) - first),)
-        modes, hidden = window(systems.mode, first, block), window(systems.hidden, first, block)
-        signals, paid = window(systems.signal, first, block), window(costs, first, block)
-        streams = window(systems.streams, first, block)
-        beliefs = window(systems.belief, first * size, (len(paid), size))
-
-        for unit in range(len(paid)):
-            draws[0, unit], stream = uniform(streams[unit])
-            draws[1, unit], stream = uniform(stream)
-            draws[2, unit], streams[unit] = uniform(stream)
-            chosen[unit] = modes[unit] * tables.actions + actions[np.uint64(first + unit)]
-
-        for unit in range(len(paid)):
-            effect, i = tables.effects[chosen[unit]], hidden[unit]
-            hidden_costs = window(numbers, effect.hidden_costs, (size,))
-            if realized:
-                cost = hidden_costs[np.uint64(i)]
-            else:
-                cost = beliefs[unit, 0] * hidden_costs[0]
-                for k in range(1, size):
-                    cost += beliefs[unit, k] * hidden_costs[k]
-            paid[unit] = sign * (effect.mode_cost + cost + effect.action_cost)
-            row = effect.hidden_thresholds + i * ((size + LINE - 1) // LINE * LINE)
-            hidden[unit] = _outcome(numbers, row, states, draws[1, unit])
-
-        # A renewal needs no filter. Sorting those to the back mispredicts no branch.
-        front, back = np.uint64(0), np.uint64(len(paid) - 1)
-        for unit in range(len(paid)):
+        count = min(_BLOCK, len(costs) - first)
+        block, paid = _block_of(systems, first, count, size), window(costs, first, (count,))
+        for unit in range(count):
+            draws[_FOR_MODE, unit], stream = uniform(block.streams[unit])
+            draws[_FOR_HIDDEN, unit], stream = uniform(stream)
+            draws[_FOR_SIGNAL, unit], block.streams[unit] = uniform(stream)
+            chosen[unit] = block.mode[unit] * tables.actions + actions[np.uint64(first + unit)]
+        for unit in range(count):
             effect = tables.effects[chosen[unit]]
-            order[front] = order[back] = unit
-            front, back = front + np.uint64(1 - effect.renews), back - np.uint64(effect.renews)
-            moves = effect.move_thresholds
-            row = effect.signal_thresholds + hidden[unit] * tables.padded_signals
-            move = moves + _outcome(numbers, moves, most_moves, draws[0, unit])
-            signals[unit] = _outcome(numbers, row, most_signals, draws[2, unit])
-            modes[unit] = tables.next_modes[np.uint64(move)]
-
-        for place in range(front):
-            kept = order[place]
-            belief = window(beliefs, kept * np.uint64(size), (size,))
-            _update(size, numbers, tables.effects[chosen[kept]], signals[kept], belief)
-        for place in range(front, np.uint64(len(paid))):
-            new = order[place]
-            start = tables.effects[chosen[new]].transition
-            copy_items(beliefs, new * np.uint64(size), numbers, start, size)
+            paid[unit] = sign * _cost(size, numbers, effect, block, unit, realized)
+            row = effect.hidden_thresholds + block.hidden[unit] * ((size + LINE - 1) // LINE * LINE)
+            block.hidden[unit] = _outcome(numbers, row, states, draws[_FOR_HIDDEN, unit])
+        for unit in range(count):
+            effect = tables.effects[chosen[unit]]
+            row = effect.signal_thresholds + block.hidden[unit] * tables.padded_signals
+            block.signal[unit] = _outcome(numbers, row, signals, draws[_FOR_SIGNAL, unit])
+            row = effect.move_thresholds
+            move = row + _outcome(numbers, row, moves, draws[_FOR_MODE, unit])
+            block.mode[unit] = tables.next_modes[np.uint64(move)]
+        _update_beliefs(size, tables, chosen, block)
     return True
 
 
 @inlined
-def _observe(
+def _block_of(systems: Systems, first: int, count: int, size: int) -> Systems:
+    return Systems(
+        window(systems.mode, first, (count,)),
+        window(systems.hidden, first, (count,)),
+        window(systems.signal, first, (count,)),
+        window(systems.streams, first, (count,)),
+        window(systems.belief, first * size, (count, size)),
+    )
+
+
+@inlined
+def _cost(
+    size: int, numbers: Floats, effect: Any, block: Systems, unit: int, realized: bool
+) -> float:
+    """The period's cost: in the hidden state if `realized`, else averaged over the belief."""
+    hidden_costs = window(numbers, effect.hidden_costs, (size,))
+    if realized:
+        cost = hidden_costs[np.uint64(block.hidden[unit])]
+    else:
+        cost = block.belief[unit, 0] * hidden_costs[0]
+        for k in range(1, size):
+            cost += block.belief[unit, k] * hidden_costs[k]
+    return effect.mode_cost + cost + effect.action_cost
+
+
+@called
+def _outcome(thresholds: Floats, start: int, most: int, number: float) -> int:
+    """Invert a cumulative distribution: how many thresholds of a row the number has reached.
+
+    The row ends in infinity, and has at `most` so many, or with 0 any number.
+    """
+    if 0 < most <= 2:
+        return int(number >= thresholds[np.uint64(start)])
+    if 0 < most <= HALF:
+        return first_above(load_half(thresholds, start), number)
+    if most > LINE:
+        return first_above(load_double(thresholds, start), number)
+    reached = last = first_above(load(thresholds, start), number)
+    while not most and last == LINE:
+        last = first_above(load(thresholds, start + reached), number)
+        reached += last
+    return reached
+
+
+@inlined
+def _update_beliefs(size: int, tables: StepTables, chosen: Ints, block: Systems) -> None:
+    """A renewal needs no filter. Sorting those systems to the back mispredicts no branch."""
+    order, count = on_stack(_BLOCK, (_BLOCK,)).view(np.uint64), len(block.mode)
+    front, back = np.uint64(0), np.uint64(count - 1)
+    for unit in range(count):
+        renews = tables.effects[chosen[unit]].renews
+        order[front] = order[back] = unit
+        front, back = front + np.uint64(1 - renews), back - np.uint64(renews)
+    for place in range(front):
+        kept = order[place]
+        belief = window(block.belief, kept * np.uint64(size), (size,))
+        _filter(size, tables.numbers, tables.effects[chosen[kept]], block.signal[kept], belief)
+    for place in range(front, np.uint64(count)):
+        new = order[place]
+        start = tables.effects[chosen[new]].transition
+        copy_items(block.belief, new * np.uint64(size), tables.numbers, start, size)
+
+
+@inlined
+def _filter(size: int, numbers: Floats, effect: Any, signal: int, belief: Floats) -> None:
+    """Bayes' rule in place, rounded as in `filter.py`, for several hidden states at a time."""
+    padded = (size + HALF - 1) // HALF * HALF
+    predicted, weights = on_stack(_LONGEST_ROW, (padded,)), on_stack(_LONGEST_ROW, (padded,))
+    for at in range(0, padded, HALF):
+        total = load_half(numbers, effect.transition + at) * belief[0]
+        for k in range(1, size):
+            total = total + load_half(numbers, effect.transition + k * padded + at) * belief[k]
+        store(predicted, at, total)
+        store(weights, at, load_half(numbers, effect.likelihoods + signal * padded + at) * total)
+    chance = weights[0]
+    for k in range(1, size):
+        chance += weights[k]
+    if chance > 0.0:
+        for at in range(0, padded, HALF):
+            store(predicted, at, load_half(weights, at) / chance)
+    for k in range(size):
+        belief[k] = predicted[k]
+
+
+@inlined
+def write_observations(
     states: int, systems: Systems, kind: int, slots: Ints, width: int, zeros: Floats
 ) -> None:
+    """Write each system's observation over zeros."""
     count, size = len(systems.mode), states or systems.belief.shape[1]
     rows, beliefs = window(zeros, 0, (count, width)), window(systems.belief, 0, (count, size))
-    whole = size // LANES * LANES
+    whole = size // HALF * HALF
     shown = systems.signal if kind == RAW else systems.hidden
     for unit in range(count):
         if kind == BELIEF:
-            for at in range(0, whole, LANES):
-                narrow(rows, unit * width + at, beliefs, unit * size + at)
+            for at in range(0, whole, HALF):
+                store(rows, unit * width + at, load_half(beliefs, unit * size + at))
             for k in range(whole, size):
                 rows[unit, k] = beliefs[unit, k]
         else:
@@ -222,7 +241,7 @@ def advancer(states: int, signals: int, moves: int) -> Callable[..., bool]:
     ) -> bool:
         return _advance((states, signals, moves), tables, systems, actions, realized, sign, costs)
 
-    signature = (_TABLES, _SYSTEMS, _INTS, numba.boolean, numba.float64, _FLOATS)
+    signature = (_TABLES, SYSTEMS, _INTS, numba.boolean, numba.float64, _FLOATS)
     return entry_point(advance, signature, variant=(states, signals, moves), nogil=True)
 
 
@@ -233,13 +252,13 @@ def observer(states: int, actions: int) -> Callable[..., None]:
     def observe(
         systems: Systems, kind: int, slots: Ints, zeros: Floats, allowed: Ints, masks: Ints
     ) -> None:
-        _observe(states, systems, kind, slots, zeros.shape[1], zeros)
+        write_observations(states, systems, kind, slots, zeros.shape[1], zeros)
         width = actions or allowed.shape[1]
         for unit in range(len(masks)):
             copy_items(masks, unit * width, allowed, systems.mode[unit] * width, width)
 
     bytes_ = numba.int8[:, ::1]
-    signature = (_SYSTEMS, _INT, _INT[:, ::1], numba.float32[:, ::1], bytes_, bytes_)
+    signature = (SYSTEMS, _INT, _INT[:, ::1], numba.float32[:, ::1], bytes_, bytes_)
     return entry_point(observe, signature, variant=(states, actions))
 
 
@@ -262,18 +281,21 @@ def single_stepper() -> Callable[..., tuple[float, int]]:
         reward = on_stack(1, (1,))
         if not _advance((0, 0, 0), tables, systems, (action,), realized, -1.0, reward):
             return 0.0, -1
-        _observe(0, systems, kind, slots, len(zeros), zeros)
+        write_observations(0, systems, kind, slots, len(zeros), zeros)
         return reward[0], systems.mode[0]
 
-    signature = (_TABLES, _SYSTEMS, _INT, _INT[:, ::1], numba.boolean, _INT, numba.float32[::1])
+    signature = (_TABLES, SYSTEMS, _INT, _INT[:, ::1], numba.boolean, _INT, numba.float32[::1])
     return entry_point(step, signature)
 
 
 @called
-def draw_hidden(systems: Systems, units: Ints, thresholds: Floats) -> None:
-    """Draw the hidden state of each of `units`, from its row of thresholds."""
-    for row, unit in enumerate(units):
-        number, systems.streams[unit] = uniform(systems.streams[unit])
-        systems.hidden[unit] = 0
-        for threshold in thresholds[row]:
-            systems.hidden[unit] += number >= threshold
+def draw_outcomes(streams: Ints, units: Ints, chances: Floats, rows: Ints, outcomes: Ints) -> None:
+    """Draw each unit's outcome from its row of chances, just as that row's thresholds would."""
+    for place, unit in enumerate(units):
+        number, streams[unit] = uniform(streams[unit])
+        total = 0.0
+        for outcome in range(chances.shape[1]):
+            if total + chances[rows[place], outcome] > total:
+                total, outcomes[unit] = total + chances[rows[place], outcome], outcome
+                if total > number:
+                    break

@@ -5,9 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twocomp_env._base import Floats, Ints
-from twocomp_env._model import Momdp, Tables
-from twocomp_env._simulation.compiling import LANES, LINE
+from twocomp_env._base.vectors import WIDTH
+from twocomp_env._model import MAX_SIZE, Momdp, Tables
 from twocomp_env._simulation.random import thresholds
+
+# Rows are padded to these: a cache line, and the half of one that the filter takes at a time.
+LINE, HALF = WIDTH, WIDTH // 2
+# The step keeps a belief on the stack, in room of this size.
+MOST_DENSE_STATES = 100
+# Dense tables are quicker, until they are too large for the caches and mostly zeros.
+_FITS_CACHES, _LEAST_FILL = 100_000, 0.1
 
 # What an action does in a mode: its known costs, and where each of its tables starts in `numbers`.
 EFFECT = np.dtype(
@@ -29,7 +36,7 @@ EFFECT = np.dtype(
 class StepTables(NamedTuple):
     """Every table in one array, on the processor's cache lines, since the step is quicker so.
 
-    Rows of thresholds are padded to whole lines, and the other rows to whole lanes.
+    Rows of thresholds are padded to whole lines, and the other rows to half lines.
     """
 
     effects: np.ndarray  # [mode × action]
@@ -39,9 +46,20 @@ class StepTables(NamedTuple):
     padded_signals: int
 
 
+def suits_dense_step(tables: Tables) -> bool:
+    """Whether the step on dense tables can take this problem, and is the better choice."""
+    size, transitions, sensors = len(tables.terminal), tables.transition_rows, tables.sensor_rows
+    dense = transitions.height * size + sensors.height * tables.signals
+    filled = len(transitions.values) + len(sensors.values)
+    worth_it = dense <= min(max(_FITS_CACHES, filled / _LEAST_FILL), MAX_SIZE)
+    return worth_it and size <= MOST_DENSE_STATES and not tables.terminal.any()
+
+
 def step_tables(momdp: Momdp) -> StepTables:
-    """The tables of a problem."""
+    """The dense tables of a problem."""
     tables = momdp.tables
+    if momdp.hidden_states > MOST_DENSE_STATES:
+        raise ValueError(f"the dense step has room for {MOST_DENSE_STATES} hidden states")
     move_thresholds, next_modes, move_starts = _moves(tables)
     effects = np.empty(tables.acts_as.shape, EFFECT)
     effects["mode_cost"] = tables.mode_cost[:, np.newaxis]
@@ -52,9 +70,9 @@ def step_tables(momdp: Momdp) -> StepTables:
     for name, matrices, positions, multiple in (
         ("hidden_thresholds", thresholds(tables.transitions), tables.transition_of, LINE),
         ("signal_thresholds", thresholds(tables.sensors), tables.sensor_of, LINE),
-        ("hidden_costs", tables.hidden_costs, tables.hidden_cost_of, LANES),
-        ("transition", tables.transitions, tables.transition_of, LANES),
-        ("likelihoods", tables.sensors.swapaxes(1, 2), tables.sensor_of, LANES),
+        ("hidden_costs", tables.hidden_costs, tables.hidden_cost_of, HALF),
+        ("transition", tables.transitions, tables.transition_of, HALF),
+        ("likelihoods", tables.sensors.swapaxes(1, 2), tables.sensor_of, HALF),
     ):
         padded = np.zeros((*matrices.shape[:-1], _rounded_up(matrices.shape[-1], multiple)))
         padded[..., : matrices.shape[-1]] = matrices

@@ -4,9 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 from twocomp_env._base import require_extra as _require_extra
 from twocomp_env.fleet._environments import TwoCompFleetEnv, TwoCompFleetVectorEnv
-from twocomp_env.fleet._fleet import Fleet, with_fleet_mean
-from twocomp_env.fleet._fleet import default_machine as default_machine
-from twocomp_env.fleet._simulator import FleetSimulator as FleetSimulator
+from twocomp_env.fleet._fleet import Fleet, default_machine, with_fleet_mean
+from twocomp_env.fleet._simulator import FleetSimulator
 
 if TYPE_CHECKING:
     from twocomp_env.fleet._parallel import ParallelFleetEnv
@@ -17,8 +16,8 @@ __all__ = ["Fleet", "TwoCompFleetEnv", "TwoCompFleetVectorEnv", "parallel_env", 
 def parallel_env(model: Any = None, **arguments: Any) -> "ParallelFleetEnv":
     """A PettingZoo `ParallelEnv` in which each machine is an agent. Needs the `fleet` extra.
 
-    The arguments are those of `TwoCompFleetEnv`, and `max_episode_steps`: by default the limit that
-    suits the model, and -1 or None for no limit.
+    The arguments are those of `TwoCompFleetEnv`, and `max_cycles` or `max_episode_steps`: by
+    default the limit that suits the model, and -1 or None for no limit.
     """
     _require_extra("fleet", "parallel_env")
     from twocomp_env.fleet._parallel import ParallelFleetEnv

@@ -5,9 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from twocomp_env._base import Bools, Floats, Ints
-from twocomp_env._simulation.compiling import entry_point
-from twocomp_env._simulation.random import uniform
+from twocomp_env._base import Bools, Floats, Ints, entry_point
+from twocomp_env._simulation import uniform
 
 # A machine's lot comes from its stream with these bits flipped, so it takes none of the machine's
 # own random numbers, and is unrelated to them. They begin the fraction of the square root of 2.

@@ -9,8 +9,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from twocomp_env._base import Bools, Floats, read_seed
-from twocomp_env._gym.batch import NativeBatch
-from twocomp_env._gym.settings import RENDER_FPS, Settings, read_start
+from twocomp_env._gym import RENDER_FPS, NativeBatch, Settings, read_start
 from twocomp_env._model import ModelLike, check_choice
 from twocomp_env.fleet._fleet import Fleet, default_machine
 from twocomp_env.fleet._rendering import FleetEpisode

@@ -11,8 +11,7 @@ from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
 from twocomp_env._base import Floats, indices
-from twocomp_env._gym import time_limit
-from twocomp_env._gym.settings import read_time_limit
+from twocomp_env._gym import read_time_limit, time_limit
 from twocomp_env.fleet._environments import TwoCompFleetEnv
 from twocomp_env.fleet._fleet import with_fleet_mean
 
@@ -32,7 +31,9 @@ class ParallelFleetEnv(ParallelEnv):
     metadata = TwoCompFleetEnv.metadata | {"name": "twocomp_fleet_v0", "is_parallelizable": True}
 
     def __init__(self, model: Any = None, **arguments: Any) -> None:
-        limit = arguments.pop("max_episode_steps", ...)
+        if {"max_cycles", "max_episode_steps"} <= arguments.keys():
+            raise ValueError("max_cycles and max_episode_steps are one limit; give only one")
+        limit = arguments.pop("max_cycles", arguments.pop("max_episode_steps", ...))
         self._env = env = TwoCompFleetEnv(model, **arguments)
         self.fleet, self.render_mode = env.fleet, env.render_mode
         self.max_cycles = time_limit(env.model) if limit is ... else read_time_limit(limit)
@@ -45,6 +46,15 @@ class ParallelFleetEnv(ParallelEnv):
         self.state_space = spaces.Box(0.0, 1.0, (self.fleet.machines * width,), np.float32)
         self._rows: Floats | None = None
         self._cycles = 0
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The generator behind the fleet's random numbers. Setting it seeds the fleet afresh."""
+        return self._env.np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._env.np_random = generator
 
     def observation_space(self, agent: str) -> spaces.Space:
         """The same for every machine."""
@@ -73,6 +83,10 @@ class ParallelFleetEnv(ParallelEnv):
         self._cycles += 1
         over = self.max_cycles is not None and self._cycles >= self.max_cycles
         observations, infos = self._look(rows, info)
+        if over:
+            # Without this, Stable-Baselines3 would learn that costs stop at the time limit.
+            for own in infos.values():
+                own["TimeLimit.truncated"] = True
         agents, self.agents = self.agents, [] if over else self.agents
         rewards = dict(zip(agents, np.broadcast_to(reward, len(agents)).tolist(), strict=True))
         return (

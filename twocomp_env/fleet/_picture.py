@@ -8,8 +8,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from twocomp_env._base import Ints
-from twocomp_env._gym.periods import PERIODS_SHOWN
-from twocomp_env._gym.picture import BLUE, GREEN, GREY, RED, new_canvas, pixels
+from twocomp_env._gym import PERIODS_SHOWN, new_canvas, pixels
+from twocomp_env._presentation import BLUE, GREEN, GREY, RED
 from twocomp_env.fleet._fleet import Fleet
 from twocomp_env.fleet._periods import Machines, Tally
 

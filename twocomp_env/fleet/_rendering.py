@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from twocomp_env._gym.periods import PERIODS_SHOWN
+from twocomp_env._gym import PERIODS_SHOWN
 from twocomp_env._model import rules_of
 from twocomp_env.fleet._fleet import Fleet
 from twocomp_env.fleet._periods import Machines, Tally

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from twocomp_env._base import Bools, Floats, Ints, indices, whole_number
-from twocomp_env._simulation import Simulator, most_systems
-from twocomp_env._simulation.random import Seed
+from twocomp_env._simulation import Seed, Simulator, most_systems
 from twocomp_env.fleet._crews import adder, server
 from twocomp_env.fleet._fleet import Fleet
 

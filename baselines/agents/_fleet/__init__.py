@@ -2,5 +2,3 @@
 
 from baselines.agents._fleet.agent import FleetAgent
 from baselines.agents._fleet.training import fleet_algorithm
-
-__all__ = ["FleetAgent", "fleet_algorithm"]

@@ -85,6 +85,8 @@ class FleetAgent:
         name: What a table calls it.
     """
 
+    _dice_in_view = True  # It draws only from the global generators.
+
     def __init__(
         self, policy: Any, features: Features, *, fleet: Fleet, observation: str, name: str
     ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._solution import Problem
+from solvers._solution import ProblemArrays
 from twocomp_env._base import Floats, Ints, kernel, usable_cores
 
 # A line's columns: its cost at p = 0 and at p = 1, where its stretch ends, and its choice.
@@ -33,7 +33,7 @@ class Lookups(NamedTuple):
 
 @kernel(nogil=True)
 def sweep(
-    problem: Problem, old: Envelope, gain: float, first: int, stop: int
+    problem: ProblemArrays, old: Envelope, gain: float, first: int, stop: int
 ) -> tuple[Envelope, float]:
     """Back up where neighbouring lines cross, until no crossing would drop by more than `gain`.
 
@@ -80,7 +80,7 @@ def sweep(
     return Envelope(lines[:count], offsets), slack
 
 
-def sweep_in_threads(problem: Problem, old: Envelope, gain: float) -> tuple[Envelope, float]:
+def sweep_in_threads(problem: ProblemArrays, old: Envelope, gain: float) -> tuple[Envelope, float]:
     """`sweep` over all the modes, shared out by their lines."""
     cores = min(usable_cores(), _MOST_THREADS)
     cuts = np.unique(np.searchsorted(old.offsets, np.linspace(0, len(old.lines), 4 * cores + 1)))
@@ -112,7 +112,7 @@ def _crossing(pending: Floats, left: int, right: int) -> float:
 
 
 @kernel()
-def new_lookups(problem: Problem) -> Lookups:
+def new_lookups(problem: ProblemArrays) -> Lookups:
     """Room for any mode's."""
     signals = next_modes = 1
     for sensor in range(len(problem.sensor_starts) - 1):
@@ -124,13 +124,13 @@ def new_lookups(problem: Problem) -> Lookups:
 
 
 @kernel(error_model="numpy", _nrt=False)
-def turn_to(problem: Problem, old: Envelope, lookups: Lookups, mode: int) -> None:
+def turn_to(problem: ProblemArrays, old: Envelope, lookups: Lookups, mode: int) -> None:
     """Prepare the backups of a mode."""
     for choice, action in enumerate(problem.choices[mode]):
         if action < 0:
             break
-        channel = problem.channel_of[mode, action]
-        move, least = problem.channel_move[channel], 0.0
+        effect = problem.effect_of[mode, action]
+        move, least = problem.effect_move[effect], 0.0
         first = problem.move_starts[move]
         for entry in range(first, problem.move_starts[move + 1]):
             after = problem.move_modes[entry]
@@ -139,15 +139,21 @@ def turn_to(problem: Problem, old: Envelope, lookups: Lookups, mode: int) -> Non
             # A concave value is least at an end.
             ends = old.lines[old.offsets[after], AT_0], old.lines[old.offsets[after + 1] - 1, AT_1]
             least += problem.move_chances[entry] * min(ends[0], ends[1])
-        if problem.channel_resets[channel]:
-            least = _future(problem, old, lookups.cursors, choice, channel, 0.0)[0]
+        if problem.effect_resets[effect]:
+            least = _future(problem, old, lookups.cursors, choice, effect, 0.0)[0]
         for i in range(2):
             lookups.floors[choice, i] = problem.cost[mode, action, i] + problem.discount * least
 
 
 @kernel(error_model="numpy", _nrt=False, forceinline=True)
 def back_up(
-    problem: Problem, old: Envelope, lookups: Lookups, mode: int, p: float, out: Floats, row: int
+    problem: ProblemArrays,
+    old: Envelope,
+    lookups: Lookups,
+    mode: int,
+    p: float,
+    out: Floats,
+    row: int,
 ) -> None:
     """Write the line of the best action at `p`."""
     least = np.inf
@@ -158,9 +164,9 @@ def back_up(
         at_0, at_1 = lookups.floors[choice, 0], lookups.floors[choice, 1]
         if (1 - p) * at_0 + p * at_1 > least:
             continue
-        channel = problem.channel_of[mode, action]
-        if not problem.channel_resets[channel]:
-            at_0, at_1 = _future(problem, old, lookups.cursors, choice, channel, p)
+        effect = problem.effect_of[mode, action]
+        if not problem.effect_resets[effect]:
+            at_0, at_1 = _future(problem, old, lookups.cursors, choice, effect, p)
             at_0 = problem.cost[mode, action, 0] + problem.discount * at_0
             at_1 = problem.cost[mode, action, 1] + problem.discount * at_1
         value = (1 - p) * at_0 + p * at_1
@@ -174,11 +180,11 @@ def back_up(
 
 @kernel(error_model="numpy", _nrt=False, forceinline=True)
 def _future(
-    problem: Problem, old: Envelope, cursors: Ints, choice: int, channel: int, p: float
+    problem: ProblemArrays, old: Envelope, cursors: Ints, choice: int, effect: int, p: float
 ) -> tuple[float, float]:
     """From each hidden state, the expected cost of the lines that are cheapest after `p`."""
-    wear, lines = problem.transitions[problem.channel_transition[channel]], old.lines
-    sensor, move = problem.channel_sensor[channel], problem.channel_move[channel]
+    wear, lines = problem.two_state_transitions[problem.effect_transition[effect]], old.lines
+    sensor, move = problem.effect_sensor[effect], problem.effect_move[effect]
     good, bad = (1 - p) * wear[0, 0] + p * wear[1, 0], (1 - p) * wear[0, 1] + p * wear[1, 1]
     first_signal, first = problem.sensor_starts[sensor], problem.move_starts[move]
     next_0 = next_1 = 0.0

@@ -25,14 +25,22 @@ from solvers._pbvi.two_states.backups import (
     sweep,
     sweep_in_threads,
 )
-from solvers._solution import Bounds, Problem, gather_vectors, start_cost
+from solvers._pbvi.two_states.evidence import evidence_of, most_lines
+from solvers._solution import Bounds, ProblemArrays, gather_vectors, start_cost
 from twocomp_env._base import kernel
 
 _LOOKUPS_BETWEEN_REPORTS = 1_000_000
 # A new line must gain this share of the last sweep's span, or of the span that would be enough.
 # Choosing lines afresh makes a span of up to five times the gain, so more would stall.
 _DETAIL, _FINEST = 0.1, 0.15
+# After this many sweeps that fail to shrink the span, the gain asked of a new line is halved.
 _PATIENCE = 12
+# A correction has helped if it leaves this share of the width. The next comes that much sooner.
+_HELPED = 0.9
+# Bounds are reported when they are this many times closer.
+_NEWS = 4
+# The share of the tolerance to aim for, and the span, in roundings, below which nothing is gained.
+_AIM, _NOISE = 0.99, 8
 # Sweeps that have taken this long without finishing are slow, and get corrections between them.
 _PLAIN_SWEEPS, _PLAIN_REPORTS = 120, 4
 _FEWEST_SWEEPS, _FRUITLESS_CORRECTIONS = 4, 3
@@ -60,9 +68,9 @@ class _Corrections:
 
     def make_one(self, state: _State) -> _State:
         """Set the next, later if these have stopped helping. Return the state to go on with."""
-        if state.width < 0.9 * self._least_width:
+        if state.width < _HELPED * self._least_width:
             self._least_width, self._fruitless = state.width, 0
-            self.between = max(int(0.9 * self.between), _FEWEST_SWEEPS)
+            self.between = max(int(_HELPED * self.between), _FEWEST_SWEEPS)
         elif (fruitless := self._fruitless + 1) < _FRUITLESS_CORRECTIONS:
             self._fruitless = fruitless
         else:
@@ -73,7 +81,9 @@ class _Corrections:
         return state._replace(idle=-spare) if spare else state
 
 
-def solve_two_states(problem: Problem, tolerance: float, deadline: Deadline) -> Iterator[Bounds]:
+def solve_two_states(
+    problem: ProblemArrays, tolerance: float, deadline: Deadline, with_evidence: bool = False
+) -> Iterator[Bounds]:
     """Yield ever better bounds, until they meet the tolerance at every belief or cannot improve."""
     modes = len(problem.choices)
     guess = Envelope(np.tile([0.0, 0.0, 1.0, 0.0], (modes, 1)), np.arange(modes + 1))
@@ -87,9 +97,10 @@ def solve_two_states(problem: Problem, tolerance: float, deadline: Deadline) -> 
         else:
             swept = sweep_in_threads(problem, guess, state.gain)
             state = _conclude(problem, state, guess, *swept, tolerance)
-        finished = state.finished or deadline.left() <= 2 * (now() - started)
+        full = with_evidence and len(state.new.lines) > most_lines(problem)
+        finished = state.finished or full or deadline.left() <= 2 * (now() - started)
         # Gathering the vectors takes a good part of a sweep's time.
-        if state.width < np.inf and (finished or state.width < reported / 4):
+        if state.width < np.inf and (finished or state.width < reported / _NEWS):
             reported = state.width
             yield _bounds(problem, state.new, state.width)
         if finished:
@@ -103,18 +114,24 @@ def solve_two_states(problem: Problem, tolerance: float, deadline: Deadline) -> 
             state = corrections.make_one(state)
 
 
-def _bounds(problem: Problem, envelope: Envelope, width: float) -> Bounds:
+def _bounds(problem: ProblemArrays, envelope: Envelope, width: float) -> Bounds:
     lines, offsets = envelope
     modes = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
     actions = problem.choices[modes, lines[:, CHOICE].astype(np.int64)]
     vectors = gather_vectors(lines[:, :END], actions, modes, len(offsets) - 1, in_order=True)
     upper = start_cost(problem, vectors)
-    return Bounds(upper * (1 - 2 * problem.rounding) - width, upper, vectors, width)
+    lower = upper * (1 - 2 * problem.rounding) - width
+    return Bounds(lower, upper, vectors, width, evidence_of(problem, envelope, width))
 
 
 @kernel(nogil=True)
 def _iterate(
-    problem: Problem, state: _State, guess: Envelope, tolerance: float, lookups: int, stop: int
+    problem: ProblemArrays,
+    state: _State,
+    guess: Envelope,
+    tolerance: float,
+    lookups: int,
+    stop: int,
 ) -> _State:
     """Sweep for a few milliseconds, or until the sweeps in all reach `stop`."""
     work, first, modes = 0, np.int64(0), len(problem.choices)
@@ -127,7 +144,12 @@ def _iterate(
 
 @kernel(nogil=True)
 def _conclude(
-    problem: Problem, state: _State, old: Envelope, new: Envelope, slack: float, tolerance: float
+    problem: ProblemArrays,
+    state: _State,
+    old: Envelope,
+    new: Envelope,
+    slack: float,
+    tolerance: float,
 ) -> _State:
     """Turn a sweep into bounds, and set the detail of the next."""
     _, _, width, _, gain, least_span, idle, sweeps = state
@@ -147,21 +169,26 @@ def _conclude(
     start = _at_start(problem, new)
     # A large shift is rounded too coarsely for what follows, so it is never the last.
     settled = abs(shift) <= start + width
-    finished = settled and (width <= 0.99 * tolerance * start or span <= 8 * noise)
+    # The tolerance is a share of the user's own cost, which lies between these two.
+    most, least = start - problem.offset, start - problem.offset - width
+    finished = settled and (width <= _AIM * tolerance * max(most, -least) or span <= _NOISE * noise)
     idle, least_span = idle + 1 if span >= least_span else 0, min(least_span, span)
     if idle > _PATIENCE:
         gain, idle = gain / 2, 0
-    enough = tolerance * max(start - width, 0.0) * (1 - discount)
+    enough = tolerance * max(least, -most, 0.0) * (1 - discount)
     gain = max(min(gain, max(_DETAIL * span, _FINEST * enough)), 2 * rounding * _largest(new))
     return _State(old, new, width, finished, gain, least_span, idle, sweeps + 1)
 
 
 @kernel()
-def _at_start(problem: Problem, envelope: Envelope) -> float:
-    line, p = 0, problem.start_belief[1]
-    while envelope.lines[line, END] < p:
-        line += 1
-    return height(envelope.lines, line, p)
+def _at_start(problem: ProblemArrays, envelope: Envelope) -> float:
+    total = 0.0
+    for start, chance in enumerate(problem.start_chances):
+        line, p = 0, problem.start_beliefs[start, 1]
+        while envelope.lines[line, END] < p:
+            line += 1
+        total += chance * height(envelope.lines, line, p)
+    return total
 
 
 @kernel()

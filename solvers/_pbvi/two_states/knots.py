@@ -23,7 +23,7 @@ from solvers._pbvi.two_states.backups import (
     new_lookups,
     turn_to,
 )
-from solvers._solution import Problem
+from solvers._solution import ProblemArrays
 from twocomp_env._base import Floats, Ints, kernel
 
 # A mode's coarse knots are this many of its corners, and some at even steps.
@@ -39,7 +39,7 @@ class _Knots(NamedTuple):
     offsets: Ints
 
 
-def corrected(problem: Problem, old: Envelope, new: Envelope, deadline: Deadline) -> Envelope:
+def corrected(problem: ProblemArrays, old: Envelope, new: Envelope, deadline: Deadline) -> Envelope:
     """A concave guess at where the sweeps that took `old` to `new` are heading."""
     fine, before = _corners(new), _corners(old)
     parts, changes = [], []
@@ -123,7 +123,7 @@ def _chords(knots: _Knots, concave: bool, noise: float) -> Envelope:
 
 
 @kernel(nogil=True, error_model="numpy")
-def _chances(problem: Problem, knots: _Knots, chords: Envelope) -> tuple[Floats, Ints, Ints]:
+def _chances(problem: ProblemArrays, knots: _Knots, chords: Envelope) -> tuple[Floats, Ints, Ints]:
     """Each knot's discounted chances of the knots under its best action, as a CSR matrix."""
     places, lookups, best = knots.places, new_lookups(problem), np.empty((1, 4))
     room = 2 * len(places) * lookups.cursors[0].size
@@ -135,9 +135,9 @@ def _chances(problem: Problem, knots: _Knots, chords: Envelope) -> tuple[Floats,
             p = places[knot]
             back_up(problem, chords, lookups, mode, p, best, 0)
             choice = int(best[0, CHOICE])
-            channel = problem.channel_of[mode, problem.choices[mode, choice]]
-            sensor, move = problem.channel_sensor[channel], problem.channel_move[channel]
-            wear, transition = problem.transitions, problem.channel_transition[channel]
+            effect = problem.effect_of[mode, problem.choices[mode, choice]]
+            sensor, move = problem.effect_sensor[effect], problem.effect_move[effect]
+            wear, transition = problem.two_state_transitions, problem.effect_transition[effect]
             good = (1 - p) * wear[transition, 0, 0] + p * wear[transition, 1, 0]
             bad = (1 - p) * wear[transition, 0, 1] + p * wear[transition, 1, 1]
             first_signal, first = problem.sensor_starts[sensor], problem.move_starts[move]

@@ -25,8 +25,10 @@ def trained(tmp_path_factory):
     def run(algo):
         observation, changes = BRIEF[algo]
         settings = agents.recipe("base", algo=algo, observation=observation, changes=changes)
-        return agents.train(
-            agents.new_run("base", settings, out=tmp_path_factory.mktemp(algo)).folder
-        )
+        new = agents.new_run("base", settings, out=tmp_path_factory.mktemp(algo))
+        with pytest.MonkeyPatch.context() as patch:
+            if algo != "ppo":  # One whole curve is enough.
+                patch.setattr("baselines.agents._training._MOST_SCORES", 1)
+            return agents.train(new.folder)
 
     return run

@@ -8,6 +8,8 @@ from solvers.fleet import score_fleet
 from tests.whole_fleets import INSPECTION, SPARE, brittle
 from twocomp_env.fleet import Fleet, FleetSimulator
 
+pytestmark = pytest.mark.usefixtures("coarse_curves")
+
 
 def trained(fleet, folder, observation="belief", **changes):
     settings = agents.recipe(fleet, observation=observation, changes=changes)

@@ -11,7 +11,8 @@ from baselines.agents._features import Features
 from baselines.agents._holding import HoldingEnv
 from baselines.agents._time_scales import time_scales
 from baselines.agents._wrappers import CenteredRewards
-from twocomp_env import load_model
+from tests.plain_rules import episodic_arrays
+from twocomp_env import Momdp, load_model
 from twocomp_env._model import observation_size
 from twocomp_env._simulation import Simulator
 
@@ -79,9 +80,10 @@ def test_a_model_without_costs_has_zero_rewards():
     assert not rewards_of(scaled(0)).any()
 
 
-def test_the_lean_ppo_collects_and_updates_as_sb3_contribs_does(monkeypatch):
+@pytest.mark.parametrize("model", [load_model("offshore"), Momdp(**episodic_arrays(3))])
+def test_the_lean_ppo_collects_and_updates_as_sb3_contribs_does(model, monkeypatch):
     # One rollout that runs past the time limit, then three updates on the whole of it.
-    model = load_model("offshore").replace(discount=0.7)
+    model = model.replace(discount=0.7)
     sizes = {"n_envs": 16, "n_steps": 40, "batch_size": 640, "n_epochs": 3, "clip_range": 0.02}
     settings = recipe(model, algo="maskable-ppo", changes=sizes)
     lean, theirs = (

@@ -62,7 +62,7 @@ def test_the_discount_is_the_models(tmp_path):
     assert restore_algorithm(run, seed=0).gamma == 0.5
 
 
-def test_a_seed_gives_one_agent_and_torch_is_left_as_it_was(tmp_path):
+def test_a_seed_gives_one_agent_and_torch_is_left_as_it_was(tmp_path, coarse_curves):
     threads = torch.get_num_threads()
     for name, seed in {"a": 1, "b": 1, "c": 2}.items():
         agents.train(tiny_run(tmp_path / name, seed=seed).folder)

@@ -82,7 +82,7 @@ def test_a_comparison_checks_its_names():
 
 @pytest.fixture
 def brief(monkeypatch):
-    monkeypatch.setattr("solvers.fleet._scoring._MOST_STEPS", 1e5)
+    monkeypatch.setattr("solvers._scoring.sampling._MOST_STEPS_IN_FLEETS", 1e5)
 
 
 def test_more_crews_save_less_and_less(brief, capsys):

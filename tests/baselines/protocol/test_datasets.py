@@ -1,4 +1,6 @@
 import json
+import resource
+import subprocess
 
 import minari
 import numpy as np
@@ -6,7 +8,8 @@ import pytest
 
 from baselines.protocol import _datasets, write_dataset
 from solvers import solve
-from twocomp_env import TwoCompEnv
+from tests.plain_rules import episodic_arrays
+from twocomp_env import Momdp, TwoCompEnv
 
 
 @pytest.fixture(autouse=True)
@@ -46,6 +49,41 @@ def test_minari_loads_and_replays_any_policys_episodes(rung, policy, track):
         assert np.array_equal(episode.infos["action_mask"][1:], [i["action_mask"] for i in infos])
         if not isinstance(policy, str):
             assert np.array_equal(episode.actions, 2 * (np.arange(200) % 3 == 2))
+
+
+@pytest.mark.parametrize(
+    ("problem", "reward"), [(Momdp(**episodic_arrays(0)), "realized"), ("fleet-10", "expected")]
+)
+def test_any_problem_is_replayed_with_the_chosen_reward(problem, reward):
+    dataset = write_dataset(problem, reward=reward, noise=0.3, episodes=5)
+    env = dataset.recover_environment()
+    assert env.spec.kwargs["reward"] == reward
+    for seed, episode in seeded_episodes(dataset):
+        first, _ = env.reset(seed=seed)
+        seen, rewards, ends, truncations, _ = zip(*map(env.step, episode.actions), strict=True)
+        assert np.array_equal(episode.observations, [first, *seen])
+        assert episode.rewards == pytest.approx(rewards)
+        assert np.array_equal([episode.terminations, episode.truncations], [ends, truncations])
+        assert ends[-1] == isinstance(problem, Momdp) and not any(ends[:-1])
+
+
+def test_a_write_that_is_cut_short_leaves_nothing_in_the_way(tmp_path, monkeypatch):
+    run = subprocess.run
+
+    def on_a_full_disk(*arguments, **options):
+        limit = resource.RLIMIT_FSIZE, (40_000, 40_000)
+        return run(*arguments, **options, preexec_fn=lambda: resource.setrlimit(*limit))
+
+    def interrupted(*arguments, **options):
+        run(*arguments, **options)
+        raise KeyboardInterrupt
+
+    for writer, error in ((on_a_full_disk, OSError), (interrupted, KeyboardInterrupt)):
+        with monkeypatch.context() as patch, pytest.raises(error):
+            patch.setattr(subprocess, "run", writer)
+            write_dataset("base", episodes=20)
+        assert not any(tmp_path.iterdir())
+    assert write_dataset("base", episodes=20).id in minari.list_local_datasets()
 
 
 @pytest.mark.parametrize("noise", [0, 0.4])

@@ -1,15 +1,16 @@
 import csv
 import json
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 
 from baselines import run_to_failure
-from baselines.agents import load_run
+from baselines.agents import ALGORITHMS, baselines_for, load_run
 from baselines.protocol import Bounds, _leaderboard, load_leaderboard, load_protocol, run_protocol
-from baselines.protocol._pages import markdown
-from baselines.protocol._trials import plan_trials
+from baselines.protocol._pages import markdown, tables
+from baselines.protocol._running import plan_tasks
 from solvers import score
 
 ROOT = Path(__file__).parents[3]
@@ -36,14 +37,14 @@ def train(env, steps, seed):
 
 
 def test_the_example_entry_runs_the_quick_form(twocomp, tmp_path):
-    outcome = twocomp(
-        "protocol", ROOT / "examples/entry.py", "--quick", "--out", tmp_path, "--jobs", 1
-    )
+    arguments = ["--quick", "--rung", "base,offshore", "--out", tmp_path, "--jobs", 1]
+    outcome = twocomp("protocol", ROOT / "examples/entry.py", *arguments)
     assert outcome.status == 0
-    assert "entry.py *" in outcome.out and "maskable-ppo" in outcome.out
+    ranked, outside = outcome.out.split("not ranked")
+    assert "maskable-ppo" in ranked and "entry.py" not in ranked and "entry.py *" in outside
     assert max(map(len, outcome.out.splitlines())) <= 80
     rows = {(r.rung, r.track): r for r in load_leaderboard(tmp_path).rows if not r.shipped}
-    assert len(rows) == 6
+    assert len(rows) == 4 and not any(row.in_plan for row in rows.values())
     assert {row.steps for row in rows.values()} == {200_000}
     assert 0 < rows["base", "belief"].iqm < 4 < rows["base", "raw"].iqm < 20
     assert "This is the quick form" in (tmp_path / "leaderboard.md").read_text()
@@ -58,11 +59,11 @@ def test_steps_and_scores_are_the_entrys_and_a_second_command_resumes(twocomp, t
     assert outcome.status == 1
     assert "failed: staged.py on base, raw, seed 0: BudgetError" in outcome.err
     (row,) = [row for row in json.loads(outcome.out)["leaderboard"] if not row["shipped"]]
-    assert (row["steps"], row["steps_to_target"]) == (100_000, 50_000)
+    assert (row["steps"], row["steps_to_target"]) == (100_000, 40_000)
     exact = score(run_to_failure("base"), "base").gap_percent
     assert row["iqm"] == pytest.approx(exact, abs=4 * row["stderr"])
     with (tmp_path / "out" / "results.csv").open() as file:
-        assert [run["steps_to_target"] for run in csv.DictReader(file)] == ["50000", ""]
+        assert [run["steps_to_target"] for run in csv.DictReader(file)] == ["40000", ""]
 
     stored = tmp_path / "out" / "results" / "base.staged_py.belief.seed0.json"
     written = stored.stat().st_mtime_ns
@@ -108,11 +109,37 @@ def test_the_published_leaderboard_is_what_the_command_writes():
     assert page == markdown(load_leaderboard())
 
 
+def test_the_readme_quotes_the_best_agent_and_baseline_of_each_track():
+    ranked = tables(load_leaderboard())[0]
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    quoted = re.findall(r"^\| `([\w-]+)` \|[^|]*\d \|(.*)", readme, re.MULTILINE)
+    assert quoted
+    for rung, cells in quoted:
+        # A baseline takes no steps, and a table has the best first.
+        best = {(r["track"], not r["steps"]): r["gap %"] for r in ranked[::-1] if r["rung"] == rung}
+        assert re.findall(r"[\d.]+", cells) == [best[key] for key in sorted(best)]
+
+
+def test_every_baseline_that_applies_is_shipped():
+    shipped = {(row.rung, row.entry) for row in load_leaderboard().rows}
+    planned = {(task.model_name, task.agent) for task in plan_tasks(load_protocol(), "baselines")}
+    assert planned - shipped == set()
+    for rung in load_protocol().rungs.values():
+        assert set(baselines_for(rung.problem)) == set(rung.baselines)
+
+
 def test_every_rung_has_a_recipe_within_its_budget():
     protocol = load_protocol()
-    trials = plan_trials(protocol, "best", None, None, [0])
-    assert len(trials) == sum(len(rung.tracks) for rung in protocol.rungs.values())
-    assert all(trial.settings["steps"] <= trial.rung.steps for trial in trials)
+    tasks = plan_tasks(protocol, "best", seeds=[0])
+    assert len(tasks) == sum(
+        len(rung.tracks) for rung in protocol.rungs.values() if not rung.gauges
+    )
+    assert all(task.settings["steps"] <= protocol.rungs[task.model_name].steps for task in tasks)
+    informed = {(task.model_name, "raw") for task in tasks if task._rules.informed}
+    shipped = [row for row in load_leaderboard().rows if row.entry in ALGORITHMS]
+    places = {(row.rung, row.track) for row in shipped}
+    assert informed & places == {(row.rung, row.track) for row in shipped if row.informed}
+    assert ("base-x256", "raw") in informed
 
 
 @pytest.mark.parametrize(
@@ -123,7 +150,9 @@ def test_every_rung_has_a_recipe_within_its_budget():
         ("def train(env): pass", [], "no function train(env, steps, seed)"),
         ("import absent_module", [], "ModuleNotFoundError"),
         ("", ["--rung", "bsae"], "did you mean 'base'"),
-        ("", ["--seed", "7"], "the protocol's seeds are"),
+        ("", ["--seed", "-1"], "seed is -1"),
+        ("", ["--seed", "0,-1"], "seed is -1"),
+        ("", ["--seed", "0,one"], "--seed is '0,one', expected whole numbers"),
         ("", ["--rung", "fleet-10", "--track", "raw"], "none of these rungs"),
     ],
 )

@@ -13,7 +13,14 @@ from baselines._rules.tables import Table
 from baselines._rules.thresholds import DoubleThreshold
 from baselines._rules.trials import trial_cost
 from solvers import score, solve
-from tests.plain_rules import OPTION_MODELS, OPTIONS, PlainMachine, some_momdp, with_options
+from tests.plain_rules import (
+    OPTION_MODELS,
+    OPTIONS,
+    PlainMachine,
+    episodic_arrays,
+    some_momdp,
+    with_options,
+)
 from tests.random_models import random_model
 from twocomp_env import Momdp, load_model
 
@@ -28,7 +35,9 @@ def dense_cost(momdp, chances):
     costs = np.einsum("mza,mai->miz", chances, momdp.cost)
     system = np.eye(costs.size) - momdp.discount * moves.reshape(costs.size, -1)
     values = np.linalg.solve(system, costs.ravel()).reshape(costs.shape)
-    return momdp.start_belief @ values[0, :, momdp.start_signal]
+    if momdp.first_signal is None:
+        return momdp.start_belief @ values[0, :, momdp.start_signal]
+    return momdp.start_belief @ (momdp.first_signal * values[0, :, : momdp.signals]).sum(axis=1)
 
 
 def simulated(agent, model, episodes=1500):
@@ -59,7 +68,10 @@ def two_states(**options):
 
 
 @pytest.mark.parametrize("factorised", [True, False])
-@pytest.mark.parametrize("problem", [with_options("all"), some_momdp(0), some_momdp(1, 1, 4, 2, 3)])
+@pytest.mark.parametrize(
+    "problem",
+    [with_options("all"), some_momdp(0), some_momdp(1, 1, 4, 2, 3), Momdp(**episodic_arrays(0))],
+)
 def test_a_tables_cost_and_gradient_match_a_dense_system(problem, factorised, monkeypatch):
     if not factorised:
         monkeypatch.setattr(exact, "_MOST_FACTORISED", 0)
@@ -147,6 +159,27 @@ def test_no_nearby_plant_rule_is_better():
         assert trial_cost(model, PlantRule(model, **other)._levels()) > 0.998 * least
 
 
+@pytest.mark.parametrize("options", [{}, OPTIONS], ids=["plain", "options"])
+def test_a_u2_that_is_seen_to_be_broken_is_replaced(options):
+    model = random_model(0, 3, 3, 3, wear=True, discount=0.8, **options).replace(
+        signal=[[0.7, 0.3, 0], [0.3, 0.7, 0], [0, 0, 1]],
+        u2_operating_cost=[0, 0, 50],
+        failure_signal="2",
+    )
+    unheeded = model.replace(failure_signal=None)
+    for make in (
+        baselines.run_to_failure,
+        lambda problem: FixedAge(problem, 9, False),
+        lambda problem: FixedAge(problem, 9, True),
+    ):
+        cost = make(model)._exact_cost(model)
+        assert cost < 0.9 * make(unheeded)._exact_cost(unheeded)
+        mean, stderr = simulated(make(model), model, episodes=500)
+        assert cost == pytest.approx(mean, abs=4 * stderr)
+    costs = [FixedAge(model, age, False)._exact_cost(model) for age in range(20)]
+    assert baselines.fixed_age(model)._exact_cost(model) <= min(costs) * (1 + 1e-12)
+
+
 def test_a_free_and_instant_spare_changes_no_baseline():
     plain = load_model("drivetrain")
     stocked = plain.replace(spare={"lead_time": 1, "holding_cost": 0})
@@ -188,7 +221,7 @@ def test_the_parts_are_independent_without_a_set_up_cost():
 
 def test_a_momdp_gets_the_baselines_that_need_no_u1_or_u2():
     scores = baselines.compare(load_model("drivetrain").to_momdp()).scores
-    assert list(scores) == ["optimum", "qmdp", "memoryless", "run_to_failure", "random"]
+    assert list(scores) == ["optimum", "qmdp", "memoryless", "blind", "run_to_failure", "random"]
     expected = baselines.compare("drivetrain", names=list(scores)[1:]).scores
     for name, result in scores.items():
         assert result.cost == pytest.approx(expected[name].cost, rel=1e-3)
@@ -204,7 +237,7 @@ def test_what_cannot_serve_says_why_and_is_left_out():
         discount=0.5,
         start_belief=[1],
     )
-    assert serving(even) == ["qmdp", "memoryless", "random"]
+    assert serving(even) == ["qmdp", "memoryless", "blind", "random"]
     with pytest.raises(ValueError, match="by cost, 2 actions"):
         baselines.run_to_failure(even)
     stormy = two_states(access={"transition": np.eye(13), "open": [True] * 13})

@@ -6,7 +6,7 @@ import pytest
 import baselines
 from baselines._rules import chain
 from baselines._rules.age import FixedAge
-from baselines._rules.atlas import survey
+from baselines._rules.belief_grid import sample_grid
 from baselines._rules.coarse import coarse_modes, coarser, stride
 from solvers import score, solve, solve_fully_observed
 from twocomp_env import Model, load_model
@@ -62,7 +62,7 @@ def test_the_chain_settles_when_only_u1_is_slow():
     """Sweeps alone would need tens of thousands of turns. Never replacing U2 has an exact cost."""
     base = load_model("base")
     model = base.replace(u1_transition=base.finer(1000).u1_transition, discount=0.9999)
-    costed = chain.Chain(model, survey(model, np.array([0.5, 1])))
+    costed = chain.Chain(model, sample_grid(model, np.array([0.5, 1])))
     permitted = np.tile(costed.actions == (costed.modes == 5), (2, 1))
     exact = baselines.run_to_failure(model)._exact_cost(model)
     assert costed.cost(1.0, permitted, np.inf) == pytest.approx(exact, rel=1e-4)

@@ -47,6 +47,7 @@ def test_names_in_any_script_stay_apart():
         ({"agents": ["qmdp"], "observations": ["rwa"]}, "rwa"),
         ({"agents": ["dqn"], "changes": {"n_epochs": 2}}, "no agent .* 'n_epochs'"),
         ({"changes": {"widht": 2}}, "did you mean 'width'"),
+        ({"reward": "realized"}, "only an entry's reward"),
         ({"seeds": []}, "has 0 runs"),
         ({"seeds": range(10**9)}, "expected 1 to 10,000"),
         ({"models": {"pump": "base", "Pump": load_model("shaft")}}, "would share their files"),
@@ -55,3 +56,12 @@ def test_names_in_any_script_stay_apart():
 def test_a_bad_plan_is_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         plan_study(**{"models": ["base"]} | arguments)
+
+
+def test_two_entries_of_one_name_are_refused(tmp_path):
+    entries = [tmp_path / folder / "entry.py" for folder in "ab"]
+    for entry in entries:
+        entry.parent.mkdir()
+        entry.write_text("from neighbour import train")
+    with pytest.raises(ValueError, match=r"the entries 'entry\.py' and 'entry\.py'"):
+        plan_study(["base"], entries)

@@ -35,6 +35,7 @@ def test_a_killed_study_resumes_without_repeating_or_losing_a_run(tmp_path, twoc
     outcome = twocomp(*arguments, "--json")
     assert outcome.status == 0
     document = json.loads(outcome.out)
+    assert document["kept"] == 1
     assert [run["seed"] for run in document["runs"]] == [0, 1]
     assert load_study(tmp_path).results[0] == kept
     assert (first / "agent.zip").stat().st_mtime_ns == written
@@ -96,7 +97,7 @@ def test_a_study_of_format_1_is_resumed_and_not_mixed_with_another_model(tmp_pat
     other = {"base": load_model("base").replace(setup_cost=3)}
     with pytest.raises(ValueError, match="a different model named 'base'"):
         run_study(plan_study(other, ["qmdp"]), folder)
-    (folder / "study.json").write_text('{"format": 3}')
+    (folder / "study.json").write_text('{"format": 4}')
     with pytest.raises(ValueError, match="later release"):
         load_study(folder)
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from solvers import solve
 from solvers.advice import Advisor, ImpossibleSignalError, advise
+from solvers.advice._failure import periods_in
 from tests.made_logs import enumerate_paths, log_of, random_histories
 from tests.random_models import random_model
 from twocomp_env import load_model
@@ -188,6 +189,10 @@ def test_a_horizon_is_periods_or_a_time():
     for model, bad in ((weekly, 0), (weekly, "soon"), (weekly, 10**9), (DRIVETRAIN, "30 days")):
         with pytest.raises(ValueError, match="horizon"):
             Advisor(model, horizon=bad)
+
+
+def test_a_horizon_of_two_weeks_is_ten_workdays():
+    assert periods_in("2 weeks", "1 workday") == 10
 
 
 def test_measurements_of_a_single_part_that_breaks_down():

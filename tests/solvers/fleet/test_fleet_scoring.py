@@ -1,5 +1,8 @@
+import gymnasium
 import numpy as np
 import pytest
+from gymnasium import wrappers
+from stable_baselines3 import PPO
 
 from solvers import FilteringAgent, solve
 from solvers.fleet import score_fleet, solve_fleet
@@ -7,6 +10,10 @@ from tests.whole_fleets import BASE, HUNDRED, INSPECTION, SPARE, brittle, plain_
 from twocomp_env.fleet import Fleet
 
 FLEET = Fleet(brittle(), 5, 1)
+
+
+def idle(seen):
+    return np.zeros(seen.shape[:2], int)
 
 
 class Dice:
@@ -27,18 +34,17 @@ def test_the_score_agrees_with_plain_returns(options, observation):
         assert abs(result.cost - mean) < 3.5 * np.hypot(stderr, result.stderr) < 0.02 * mean
 
 
-def test_doing_nothing_costs_what_the_chain_says():
+@pytest.mark.parametrize("episodes", [2, 30])
+def test_doing_nothing_costs_what_the_chain_says(episodes):
     one = FLEET.momdp
     chain = np.einsum("mn,mik->mink", one.mode_transition[:, 0], one.transition[:, 0]).reshape(4, 4)
     exact = 5 * np.linalg.solve(np.eye(4) - one.discount * chain, one.cost[:, 0].ravel())[0]
     results = [
-        score_fleet(
-            lambda seen: np.zeros(seen.shape[:2], int), FLEET, seed=seed, episodes=30, view="fleet"
-        )
-        for seed in range(40)
+        score_fleet(idle, FLEET, seed=seed, episodes=episodes, view="fleet") for seed in range(40)
     ]
     assert sum(low < exact < high for low, high in (each.cost_interval for each in results)) >= 37
-    assert np.std([each.cost for each in results]) == pytest.approx(results[0].stderr, rel=0.4)
+    usual = np.sqrt(np.mean([each.stderr**2 for each in results]))
+    assert np.std([each.cost for each in results]) == pytest.approx(usual, rel=0.4)
 
 
 def test_two_hundredths_of_a_percent_are_visible_at_a_hundred_machines():
@@ -106,3 +112,56 @@ def test_the_policy_keeps_each_fleets_period_and_its_crews():
     _, state = policy.predict(np.array([failed, new]), state, episode_start=[False, True])
     assert state.tolist() == [2, 1]
     assert policy.predict(failed)[0].shape == (100,)
+
+
+class TwoFrames:
+    """Shows `policy` the last two observations, stacked along an axis."""
+
+    def __init__(self, policy, axis):
+        self.policy, self.axis = policy, axis
+
+    def predict(self, seen, state=None):
+        return self.policy(np.stack([seen if state is None else state, seen], self.axis)), seen
+
+
+def stacked(env):
+    return wrappers.FrameStackObservation(env, 2)
+
+
+@pytest.mark.parametrize("view", ["fleet", "machine", "parallel"])
+def test_wrappers_are_repeated_in_each_view(view):
+    def twice_failed(frames):
+        return 3 * (frames[..., 3 if view != "parallel" else 7] > 0.1).all(axis=1)
+
+    wrapped = score_fleet(twice_failed, FLEET, view=view, episodes=4, wrap=stacked)
+    assert wrapped == score_fleet(TwoFrames(twice_failed, 1), FLEET, view=view, episodes=4)
+
+
+def test_a_machines_wrappers_may_change_its_action_but_not_repeat_it():
+    class Twice(gymnasium.Wrapper):
+        def step(self, action):
+            self.env.step(action)
+            return self.env.step(action)
+
+    def both_parts(env):
+        return wrappers.TransformAction(env, lambda a: 3 * a, gymnasium.spaces.Discrete(2))
+
+    def failed(rows):
+        return rows[:, 3].astype(int)
+
+    options = {"view": "machine", "episodes": 3}
+    changed = score_fleet(failed, FLEET, wrap=both_parts, **options)
+    assert changed.cost == score_fleet(lambda rows: 3 * failed(rows), FLEET, **options).cost
+    with pytest.raises(ValueError, match="step it once"):
+        score_fleet(failed, FLEET, wrap=Twice, **options)
+
+
+@pytest.mark.parametrize("view", ["fleet", "machine"])
+def test_a_live_model_brings_its_wrappers(view):
+    size = {"machines": 5, "crews": 1} if view == "fleet" else {}
+    env = gymnasium.make("TwoCompFleet-v0" if size else "TwoComp-v0", model=FLEET.model, **size)
+    agent = PPO("MlpPolicy", stacked(env), gamma=FLEET.model.discount, seed=0)
+    by_hand = TwoFrames(lambda frames: agent.policy.predict(frames, deterministic=True)[0], 1)
+    assert score_fleet(agent, FLEET, episodes=3) == score_fleet(
+        by_hand, FLEET, view=view, episodes=3
+    )

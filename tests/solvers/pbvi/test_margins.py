@@ -9,8 +9,8 @@ import pytest
 
 from solvers import solve, solve_fully_observed
 from solvers._pbvi import Deadline
-from solvers._pbvi.search import lower, rounds
-from solvers._pbvi.search.graph import Graph
+from solvers._pbvi.dense import lower, rounds
+from solvers._pbvi.dense.graph import Graph
 from solvers._solution import problem_of
 from tests.general_oracles import exact_seen_optimum
 from tests.plain_rules import momdp_arrays
@@ -67,6 +67,18 @@ def test_chances_that_have_drifted_are_measured_afresh(searched):
     graph.edges.weights[:] *= 1.0001
     assert proved(graph, np.zeros(len(graph.branches.point))) > solution.upper
     assert 0.9999 * solution.upper < proved(graph, lower.excess_costs(graph)) <= solution.upper
+
+
+def test_each_generation_of_points_is_charged_for_its_rounding(searched):
+    """An action without a branch is a sum over parents, each of which may be such a sum too."""
+    graph = searched[1]()
+    depth, problem = graph.points.depth.max(), graph.problem
+    assert depth > 3
+    # With a rounding this coarse, the margins are far above whatever else separates the bounds.
+    graph.problem = problem._replace(rounding=1e-6)
+    below, above, *_ = lower.prove_lower(graph, lower.excess_costs(graph), 0, 1000, Deadline(1e9))
+    needed = (1 + depth) * 1e-6 * graph.nodes.value.max() / (1 - problem.discount)
+    assert above - below >= 4 * needed
 
 
 def test_a_cost_behind_chances_whose_product_underflows_is_not_called_zero():

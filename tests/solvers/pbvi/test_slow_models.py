@@ -9,13 +9,14 @@ from scipy.sparse.linalg import spsolve
 
 from solvers import solve
 from solvers._pbvi import Deadline
+from solvers._pbvi.dense import equations
 from solvers._pbvi.linear import Chain
 from twocomp_env import load_model
 
 MODELS = Path(__file__).parents[3] / "benchmarks" / "models"
 
 
-def test_without_a_sensor_the_optimum_is_that_of_the_best_age():
+def test_without_a_sensor_the_optimum_is_that_of_the_best_age(monkeypatch):
     model = load_model(MODELS / "slow-blind.json")
     belief, spent, costs = np.eye(4)[0], 0.0, []
     for age in range(3000):
@@ -23,16 +24,33 @@ def test_without_a_sensor_the_optimum_is_that_of_the_best_age():
         spent += weight * (1 + belief @ model.u2_operating_cost)
         costs.append((spent + weight * 500) / (1 - weight * model.discount))
         belief = belief @ model.u2_transition[0]
-    solution = solve(model, time_limit=300, cache=False)
+    # A race depends on the clock.
+    monkeypatch.setattr("solvers._pbvi.sparse.can_search", lambda *_: False)
+    rounds = []
+
+    def count(*bounds):
+        rounds.append(bounds)
+        assert len(rounds) < 40  # One mixture that overshoots can hold the gap at 1e-5.
+
+    solution = solve(model, tolerance=1e-7, time_limit=300, cache=False, progress=count)
     assert solution.converged
     assert solution.lower <= min(costs) <= solution.upper * (1 + 1e-12)
     assert round(min(costs)) == 28_066
 
 
-def test_a_life_of_2000_periods_is_solved_better_than_by_a_plain_rule():
-    solution = solve(MODELS / "slow-4-2000.json", tolerance=0.05, time_limit=600, cache=False)
+def test_a_life_of_2000_periods_is_solved_with_all_of_its_visits_accounted_for(monkeypatch):
+    totals, solve_visits = [], equations.solve_visits
+
+    def watched(graph, *arguments):
+        solved = solve_visits(graph, *arguments)
+        totals.append(graph.branches.visits.sum())
+        return solved
+
+    monkeypatch.setattr(equations, "solve_visits", watched)
+    solution = solve(MODELS / "slow-4-2000.json", tolerance=0.015, time_limit=600, cache=False)
     assert solution.converged
-    assert 32_148 < solution.lower < solution.upper < 36_600
+    assert solution.lower < 34_230 < solution.upper  # The simulated cost of a good policy.
+    np.testing.assert_allclose(totals, 1, atol=0.01)
 
 
 def test_both_methods_agree_on_a_fine_clock():

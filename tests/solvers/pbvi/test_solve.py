@@ -14,7 +14,8 @@ from solvers import solve
 from solvers._pbvi import cache as _cache
 from solvers._pbvi import clock
 from solvers._pbvi import outline as _solve
-from solvers._pbvi.search import graph
+from solvers._pbvi.dense import graph
+from solvers._pbvi.sparse import improvement, informed
 from tests.random_models import random_model
 from twocomp_env import load_model
 
@@ -57,7 +58,8 @@ def test_progress_shows_bounds_that_only_close():
 
 
 def test_the_search_ends_at_its_memory_limit(monkeypatch):
-    monkeypatch.setattr(graph, "MAX_BYTES", 1_000_000)
+    for module in graph, improvement, informed:
+        monkeypatch.setattr(module, "MAX_BYTES", 1_000_000)
     solution = solve("gearbox", time_limit=math.inf, cache=False)
     assert not solution.converged
     assert solution.lower < 228.879 < solution.upper < 1.05 * solution.lower
@@ -144,6 +146,14 @@ def test_a_loose_entry_does_not_answer_a_stricter_question(cache, runs):
     assert solve("gearbox", tolerance=0.05).upper == tight.upper
     assert not solve("gearbox", tolerance=1e-9, time_limit=0).converged
     assert len(runs) == 2
+
+
+def test_a_fresh_solve_that_does_worse_leaves_the_tighter_entry(cache, runs):
+    tight = solve("gearbox", tolerance=0.005)
+    again = solve("gearbox", tolerance=1e-9, time_limit=1e-9)
+    assert len(runs) == 2 and not again.converged
+    assert (again.lower, again.upper) == (tight.lower, tight.upper)
+    assert _cache.recall(tight.model).upper == tight.upper
 
 
 def test_a_time_limit_is_not_spent_twice(cache, runs):

@@ -7,6 +7,8 @@ import torch
 
 import twocomp_env
 from solvers import score, solve
+from tests.plain_rules import some_momdp
+from twocomp_env._walking import walker_for
 
 MODEL = twocomp_env.load_model("base").replace(discount=0.8)
 # Logits: replace U2 if it has probably failed, and U1 from its fourth state on.
@@ -211,3 +213,18 @@ def test_another_discount_is_warned_of(recwarn):
     with pytest.warns(UserWarning, match="gamma=0.99") as caught:
         scored(agent)
     assert caught[0].filename == __file__
+
+
+def test_a_width_that_fits_raw_observations_too_is_warned_of(recwarn):
+    problem = some_momdp(0, 3, 3, 3, 2)
+
+    def agent(rows):
+        return 1 * (rows[:, 0] > 0.5)
+
+    with pytest.warns(UserWarning, match="raw observations of this problem have . numbers too"):
+        walker_for(agent, problem)
+    with pytest.warns(UserWarning, match="observation="):
+        walker_for(agent, problem, wrap=lambda env: env)
+    walker_for(agent, problem, observation="belief")
+    walker_for(rule, MODEL)
+    assert not recwarn

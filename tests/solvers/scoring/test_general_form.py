@@ -5,13 +5,22 @@ import functools
 
 import numpy as np
 import pytest
+from controllers import Controller, random_controller
 from score_coverage import table_cost
 
 from solvers import FilteringAgent, cost_breakdown, score, solve
-from tests.plain_rules import OPTION_MODELS, PlainMachine, some_momdp, with_options
+from tests.plain_rules import (
+    OPTION_MODELS,
+    PlainMachine,
+    episodic_arrays,
+    momdp_arrays,
+    ring_arrays,
+    some_momdp,
+    with_options,
+)
 from twocomp_env import Momdp
 from twocomp_env._model import first_block_size, modes_shown
-from twocomp_env._simulation import rollout
+from twocomp_env._walking import walker_for
 
 pytestmark = pytest.mark.filterwarnings("ignore:the optimum is only proved")
 
@@ -83,8 +92,8 @@ def test_a_filtering_agent_has_the_systems_own_belief(name):
         shown.append(rows)
         return rng.integers(problem.to_momdp().actions, size=len(rows))
 
-    for systems, _ in rollout(FilteringAgent(policy, problem), problem, "raw", 50, 30, 0):
-        np.testing.assert_allclose(shown[-1], systems.observe("belief"), atol=1e-6)
+    for step in walker_for(FilteringAgent(policy, problem), problem).walk(50, 30):
+        np.testing.assert_allclose(shown[-1][:, : step.belief.shape[1]], step.belief, atol=1e-6)
 
 
 def test_no_signal_does_not_mean_new_but_a_start_does():
@@ -148,3 +157,71 @@ def test_the_split_adds_up_to_the_policys_cost(name):
     error = 4 * (parts.pop("stderr") + total.stderr) + 1e-6 * total.cost
     assert sum(parts.values()) == pytest.approx(total.cost, abs=error)
     assert (parts["actions"] > 0) == (name == "momdp (0, 3, 3, 3, 2)")
+
+
+@pytest.mark.parametrize(("hidden", "terminal"), [(4, 1), (5, 2), (2, 1), (2, 0)])
+def test_rewards_ends_and_a_first_signal(hidden, terminal):
+    problem = Momdp(**episodic_arrays(1, hidden=hidden, terminal=terminal))
+    agent = random_controller(np.random.default_rng(0), problem)
+    solution = solve(problem, tolerance=0.02, cache=False)
+    result = score(agent, problem, episodes=20_000, solution=solution)
+    assert result.cost == pytest.approx(agent.cost(problem), abs=4 * result.stderr + 1e-6)
+    assert result.stderr < 0.03 and result.regret == result.cost - solution.upper
+    plain, wrapped = (
+        score(agent, problem, episodes=30, solution=solution, wrap=wrap)
+        for wrap in (None, lambda env: env)
+    )
+    assert wrapped.cost == plain.cost
+
+    filtering, believing = (
+        score(each, problem, episodes=100, solution=solution)
+        for each in (FilteringAgent(solution.policy, problem), solution.policy)
+    )
+    assert filtering.cost == pytest.approx(believing.cost, abs=1e-6)
+    assert (
+        believing.cost_interval[0] < solution.upper and solution.lower < believing.cost_interval[1]
+    )
+
+
+def test_a_shift_of_the_costs_moves_nothing_but_the_percentage():
+    arrays = momdp_arrays(2, modes=2, hidden=2) | {"discount": 0.5}
+    agent = random_controller(np.random.default_rng(1), Momdp(**arrays))
+    optimum = solve(Momdp(**arrays)).upper
+    first, negative, around_zero = (
+        score(agent, Momdp(**arrays | {"cost": arrays["cost"] + shift}))
+        for shift in (0, -1000, -optimum * 0.5)
+    )
+    assert first.regret > 10 * first.stderr > 0
+    for other in negative, around_zero:
+        assert other.episodes == pytest.approx(first.episodes, rel=0.01)
+        assert other.regret == pytest.approx(first.regret, abs=first.stderr)
+        assert other.margins == pytest.approx(first.margins, rel=0.05)
+    assert negative.gap_percent == 100 * negative.regret / -negative.upper > 0
+    assert negative.gap_interval[0] < negative.gap_percent < negative.gap_interval[1]
+
+
+def test_there_is_no_percentage_where_the_optimum_may_be_zero():
+    problem = Momdp(
+        reward=[[[1, -1], [-1, -1]]],
+        transition=[[np.eye(2)] * 2],
+        signal=[[[[1], [1]]] * 2],
+        start_belief=[0.5, 0.5],
+        discount=0.5,
+    )
+    agent = Controller(np.array([[1]]), np.array([[0]]))
+    result = score(agent, problem, episodes=1000, bounds=(-0.001, 0.001))
+    assert result.regret == pytest.approx(1.999) and np.isnan(result.gap_percent)
+    assert result.to_dict()["gap_interval"] == [None, None]
+    assert "regret 1.999 (95% interval 1.999 to 2.0" in str(result)
+    with pytest.raises(ValueError, match="another problem"):
+        score(agent, problem, bounds=(-3, -2))
+
+
+def test_a_sparse_problem_of_over_a_thousand_states():
+    problem = Momdp(**ring_arrays(1100))
+    solution = solve(problem, tolerance=0.05, time_limit=5, cache=False)
+    result = score(lambda rows: np.zeros(len(rows), int), problem, episodes=300, solution=solution)
+    # Only the last four states and the first are ever met, and each is left with chance 0.8.
+    onward = 0.9 * 0.8 / (1 - 0.9 * 0.2)
+    exact = -np.mean(onward ** np.arange(1, 5)) / (1 - 0.9 * 0.2)
+    assert result.cost == pytest.approx(exact, abs=4 * result.stderr + 1e-6)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from solvers import FilteringAgent, score, solve, solve_fully_observed
-from solvers._scoring.visits import find_departures, survey_policy
+from solvers._scoring import find_departures, survey_policy, walker_for
 from tests.random_models import random_model
 from twocomp_env import load_model
 
@@ -24,8 +24,8 @@ def cost_of_never_replacing_u2(model):
 @pytest.mark.parametrize("observation", ["belief", "raw", "state"])
 def test_the_losses_add_up_to_the_gap(observation):
     solution = solve("base")
-    found = find_departures(never, observation, solution, seed=0)
     optimum = solve_fully_observed("base") if observation == "state" else solution
+    found = find_departures(walker_for(never, "base", observation=observation), optimum)
     assert found.optimum == optimum.upper
     gap = cost_of_never_replacing_u2(solution.model) - optimum.upper
     assert found.regret.sum() == pytest.approx(gap, abs=4 * found.stderr)
@@ -34,10 +34,10 @@ def test_the_losses_add_up_to_the_gap(observation):
     assert not found.time[..., 2:].any()
 
 
-def test_judging_later_periods_in_fewer_episodes_loses_none_of_the_gap():
+def test_with_more_hidden_states_too():
     model = random_model(3, u2_states=3, wear=True, discount=0.9)
     solution = solve(model, tolerance=1e-4)
-    found = find_departures(never, "belief", solution, seed=0)
+    found = find_departures(walker_for(never, model), solution)
     gap = cost_of_never_replacing_u2(model) - solution.upper
     assert found.regret.sum() == pytest.approx(gap, abs=4 * found.stderr)
     assert found.stderr < 0.05 * gap
@@ -46,7 +46,7 @@ def test_judging_later_periods_in_fewer_episodes_loses_none_of_the_gap():
 def test_an_agent_with_memory_loses_where_its_model_misleads_it():
     solution = solve("base")
     agent = FilteringAgent(solve("independent").policy, "independent")
-    found, scored = find_departures(agent, "raw", solution, seed=0), score(agent, "base")
+    found, scored = find_departures(walker_for(agent, "base"), solution), score(agent, "base")
     error = np.hypot(found.stderr, scored.stderr)
     assert found.regret.sum() == pytest.approx(scored.cost - solution.upper, abs=4 * error)
     # The two models differ only in how U2 wears from j = 3 on.
@@ -55,7 +55,7 @@ def test_an_agent_with_memory_loses_where_its_model_misleads_it():
 
 def test_the_optimal_policy_loses_nothing():
     solution = solve("drivetrain")
-    assert find_departures(solution.policy, "belief", solution, seed=0).regret.sum() < 1e-6
+    assert find_departures(walker_for(solution.policy, "drivetrain"), solution).regret.sum() < 1e-6
 
 
 def test_the_survey_of_two_hidden_states_finds_the_exact_regions():

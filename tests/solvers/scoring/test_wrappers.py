@@ -44,7 +44,7 @@ def two_alarms(rows):
     return 2 * (rows[:, 1] + rows[:, 10] == 2)
 
 
-def test_stacked_frames_meet_the_same_histories_pushes_included():
+def test_stacked_frames_meet_the_same_histories_forced_draws_included():
     wrapped = score(
         two_alarms,
         MODEL,

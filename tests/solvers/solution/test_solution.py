@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+from examples.t_maze import TURN_RIGHT, t_maze
 from solvers import cost_breakdown, load_solution, solve
+from solvers._solution import VectorPolicy, cheapest_vectors, gather_vectors
 from tests import oracles
+from tests.plain_rules import some_momdp
 from tests.random_models import models
 from twocomp_env import load_model
 
@@ -103,6 +106,13 @@ def test_format_2_opens():
     assert solution.regions(0, spare=2)[1].start == pytest.approx(0.5178, abs=1e-3)
 
 
+def test_a_solution_in_rewards_with_an_end_and_a_first_signal_opens():
+    solution = load_solution(SAMPLE.with_name("solution-2-t-maze.npz"))
+    assert solution.model == t_maze(3, 0.9)
+    assert solution.lower <= -(0.9**3) <= solution.upper < -0.728
+    assert solution.action(np.eye(9)[7]) == TURN_RIGHT
+
+
 def test_a_solution_and_its_policy_pickled_by_the_first_release_still_act():
     solution, policy = pickle.loads(SAMPLE.with_suffix(".pickle").read_bytes())
     assert solution.value([1, 0], 0) == pytest.approx(950.8897, abs=2e-4)
@@ -142,3 +152,14 @@ def test_each_part_of_the_cost_is_its_price_times_the_slope_of_the_optimum():
         assert spent == pytest.approx(rise * 1e6, abs=4 * split.stderr)
     assert split.running + sum(parts.values()) == pytest.approx(solution.upper, rel=1e-6)
     assert split.stderr < 1e-3 * solution.upper
+
+
+def test_a_policys_shortlist_changes_no_action():
+    rng, model = np.random.default_rng(0), some_momdp(0, 2, 3, 3, 2)
+    # The planes that touch a concave function are each the cheapest somewhere.
+    points, modes = rng.dirichlet(np.ones(3), 2000), rng.integers(2, size=2000)
+    vectors = gather_vectors(-np.log(points), 1 * (points[:, 0] > 0.7) + modes, modes, 2)
+    policy, beliefs = VectorPolicy(model, vectors), rng.dirichlet(np.ones(3), 2000)
+    expected = vectors.actions[cheapest_vectors(vectors, beliefs, modes)]
+    assert len(policy._shortlist[0].actions) < 500
+    assert (policy._decide(beliefs, modes) == expected).all()

@@ -83,7 +83,7 @@ def test_every_output_has_the_date_and_the_recorded_action(twocomp, advised, tmp
         assert (old["period"], int(old["recorded_action"])) == ("2019-03-11", 0)
         assert "already records" in str(done["cautions"]) and "is old" in str(old["cautions"])
     lines = twocomp("advise", *files).out.splitlines()
-    assert " ".join(lines[2].split()) == "fan-A 2025-03-17 2 100% replace both [1] replace both"
+    assert " ".join(lines[2].split()) == "fan-A 2025-03-17 2 100% 0 replace both [1] replace both"
     assert "2019-03-11" in lines[3]
     assert all(text in page.read_text("utf-8") for text in ("2019-03-11", ">replace both<"))
 

@@ -2,13 +2,15 @@
 
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
-from twocomp_cli.__main__ import _COMMANDS
+from twocomp_cli._commands import COMMANDS
 from twocomp_cli._reports.output import printable
 
-NAMES = [command.__name__ for command in _COMMANDS]
+NAMES = [command.__name__ for command in COMMANDS]
 
 
 @pytest.mark.parametrize("command", ["", *NAMES])
@@ -46,3 +48,10 @@ def test_a_bad_model_exits_with_2_and_a_message(twocomp, tmp_path, command):
 
 def test_control_characters_are_spelled_out():
     assert printable("\x1b[31m[red]\N{RIGHT-TO-LEFT OVERRIDE}ü") == r"\x1b[31m[red]\u202eü"
+
+
+def test_a_missing_argument_is_named_by_every_typer_that_may_be_installed(twocomp):
+    assert "Missing argument" in twocomp("solve").err
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text("utf-8"))
+    (floor,) = [need for need in project["project"]["dependencies"] if need.startswith("typer")]
+    assert tuple(map(int, floor.removeprefix("typer>=").split("."))) >= (0, 18)

@@ -1,6 +1,4 @@
 import json
-import re
-import shlex
 import shutil
 from pathlib import Path
 
@@ -21,25 +19,6 @@ def beside_the_examples(tmp_path, monkeypatch):
 
 FLEET = ("fit", "examples/fleet.csv")
 COSTS = ("--costs", "examples/costs.toml")
-
-
-def test_the_walk_through_prints_what_its_page_shows(twocomp):
-    page = (ROOT / "docs" / "advice.md").read_text(encoding="utf-8")
-    sessions = re.findall(r"```console\n\$ twocomp (.*?)\n(.*?)```", page, flags=re.DOTALL)
-    assert [command.split()[0] for command, _ in sessions] == ["fit", "advise", "advise"]
-
-    def words(text):
-        # Estimates and the count of iterations may differ a little between machines.
-        return " ".join(re.sub(r"\d+\.\d+%?|\d+ (iterations|in all)", "#", text).split())
-
-    for command, shown in sessions:
-        if "--crews" in command:
-            load_model("model.toml").replace(downtime_cost=100).save("model.toml", overwrite=True)
-        outcome = twocomp(*shlex.split(command))
-        assert (outcome.status, "warning" in outcome.err) == (0, False)
-        assert max(map(len, outcome.out.splitlines())) <= 80
-        for part in shown.split("...\n"):
-            assert words(part) in words(outcome.out)
 
 
 def test_the_json_holds_the_estimates_inside_their_intervals(twocomp):

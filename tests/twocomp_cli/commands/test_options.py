@@ -10,10 +10,9 @@ from matplotlib.colors import to_hex
 
 from solvers import solve
 from tests.plain_rules import OPTION_MODELS, some_momdp, with_options
-from twocomp_cli._figures.canvas import ACTION_COLOURS
 from twocomp_cli._figures.policy import policy_figure
-from twocomp_cli._figures.rows import rows_of
 from twocomp_env import Momdp, load_model
+from twocomp_env._presentation import ACTION_COLOURS, presentation_of
 
 QUICK = ("--time-limit", 1)
 
@@ -78,7 +77,7 @@ def test_a_momdp_is_solved_in_its_own_words_and_compared(twocomp):
     assert "open right; from p = 0.0397, listen; from p = 0.9603, open $left$" in out
     rows = json.loads(twocomp("compare", "problem.json", "--json").out)["policies"]
     costs = {row["name"]: row["cost"] for row in rows}
-    assert list(costs) == ["optimum", "qmdp", "memoryless", "run_to_failure", "random"]
+    assert list(costs) == ["optimum", "qmdp", "memoryless", "blind", "run_to_failure", "random"]
     assert costs["optimum"] == pytest.approx(200 - 19.3714, abs=1e-3)
     assert costs["run_to_failure"] == pytest.approx(11 / 0.05)
 
@@ -95,7 +94,7 @@ def test_any_problem_is_told_and_drawn(twocomp, problem):
 
 def test_each_row_of_the_map_has_the_colours_of_its_situation():
     model = two_states().replace(inspection=None)
-    solution, rows = solve(model), rows_of(model)
+    solution, rows = solve(model), presentation_of(model).rows()
     figure = policy_figure(solution, "title")
     canvas = FigureCanvasAgg(figure)
     canvas.draw()

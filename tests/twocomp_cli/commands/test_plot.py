@@ -9,9 +9,9 @@ from matplotlib.colors import to_hex
 from baselines.agents import load_agent
 from solvers import score, solve
 from tests.random_models import random_model
-from twocomp_cli._figures.canvas import ACTION_COLOURS
 from twocomp_cli._figures.policy import policy_figure
 from twocomp_env import load_model
+from twocomp_env._presentation import ACTION_COLOURS
 
 
 @pytest.fixture(autouse=True)

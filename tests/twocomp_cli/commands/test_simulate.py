@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from twocomp_env import load_model
 from twocomp_env.estimation import read_log
 
 
@@ -31,3 +32,13 @@ def test_bad_input_writes_nothing(twocomp, tmp_path, monkeypatch, arguments, mes
     outcome = twocomp("simulate", "base", "--out", "log.csv", *arguments)
     assert (outcome.status, list(tmp_path.iterdir())) == (2, [])
     assert message in outcome.err
+
+
+def test_a_label_cannot_steer_a_terminal_and_is_still_read_back(twocomp, tmp_path):
+    labels = ["new", "\x1b[2Jworn", "\x9b31mfailed"]
+    load_model("drivetrain").replace(u1_labels=labels).save(tmp_path / "model.json")
+    for name, model in (("plain.csv", "drivetrain"), ("named.csv", tmp_path / "model.json")):
+        assert twocomp("simulate", model, "--out", tmp_path / name, "--units", 5).status == 0
+    assert (tmp_path / "named.csv").read_text().replace("\n", "").isprintable()
+    named = read_log(tmp_path / "named.csv", u1_labels=labels)
+    assert named.u1.tolist() == read_log(tmp_path / "plain.csv").u1.tolist()

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solvers import load_solution
-from twocomp_cli._reports import solving as _solving
-from twocomp_cli._reports.numbers import bounds_text
+from twocomp_cli import _numbers as numbers
+from twocomp_cli._numbers import Terms
 
 RUN = Path(__file__).parents[2] / "samples" / "run-1"
 
@@ -50,20 +50,21 @@ def test_ctrl_c_prints_the_bounds_so_far(twocomp, monkeypatch):
             raise KeyboardInterrupt
         return "", ""
 
-    monkeypatch.setattr(_solving, "bounds_text", interrupt)
+    monkeypatch.setattr(numbers, "bounds_text", interrupt)
     outcome = twocomp("solve", "gearbox", "--no-cache", "--json")
     result = json.loads(outcome.out)
     assert (outcome.status, result["interrupted"], result["converged"]) == (130, True, False)
     assert 215 < result["lower"] < 228.879 < result["upper"] < 241
 
 
-@given(st.floats(1e-9, 1e12), st.floats(0, 1))
-def test_bounds_hold_as_printed(upper, gap):
-    lower = upper * (1 - gap**8)
-    low, high = map(Decimal, bounds_text(lower, upper))
+@given(st.floats(1e-9, 1e12), st.floats(0, 1.2), st.sampled_from([1, -1]), st.booleans())
+def test_bounds_hold_as_printed(size, gap, sign, in_rewards):
+    lower, upper = sorted([sign * size, sign * size * (1 - gap**8)])
+    costs = (-upper, -lower) if in_rewards else (lower, upper)
+    low, high = map(Decimal, Terms(in_rewards).bounds(*costs))
     assert low <= Decimal(lower)
     assert high >= Decimal(upper)
-    assert float(high - low) <= 1.3 * (upper - lower) + 2e-5 * upper
+    assert float(high - low) <= 1.3 * (upper - lower) + 2e-5 * size
 
 
 def test_compare_scores_saved_agents_last(twocomp):

@@ -93,3 +93,10 @@ def test_an_install_with_nowhere_to_write_is_only_slower(install):
     )
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), blocked)
     assert run(install, code, **homes) == ["-27.0"]
+
+
+def test_numbas_switch_for_debugging_is_refused_by_name():
+    code = "import twocomp_env; twocomp_env.TwoCompEnv()"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    ended = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert b"cannot run with NUMBA_DISABLE_JIT set" in ended.stderr.splitlines()[-1]

@@ -289,7 +289,7 @@ def test_a_fresh_process_imports_little_and_needs_neither_solvers_nor_baselines(
     script = """
 import json, sys, gymnasium
 import twocomp_env
-heavy = {"numba", "matplotlib", "pandas", "torch"}
+heavy = {"numba", "matplotlib", "pandas", "torch", "jax"}
 loaded = sorted(heavy & sys.modules.keys())
 env = gymnasium.make("TwoComp-v0", render_mode="rgb_array")
 env.reset()

@@ -128,3 +128,11 @@ def test_text_tells_of_the_options_and_of_a_momdp():
     assert env.render() == (
         "period 1: mode 0, state 0/0, signal 0, belief 1.00 (last action: wait; cost 2)\n"
     )
+
+
+def test_an_actions_name_cannot_steer_a_terminal():
+    plain = some_momdp(0).to_dict()
+    names = [f"\x1b[2J\n{action}" for action in range(some_momdp(0).actions)]
+    env = TwoCompEnv(plain | {"action_names": names}, render_mode="ansi")
+    env.step(env.reset()[1]["action_mask"].argmax())
+    assert r"\x1b[2J\n" in env.render() and env.render()[:-1].isprintable()

@@ -99,7 +99,7 @@ def test_files_load_as_people_save_them(tmp_path, sample, encode):
         ("setup_cost", (), None, "setup_cost is None"),
         ("discount", (), 1, "discount is 1, expected"),
         ("discount", (), 0, "discount is 0, expected"),
-        ("format", (), 3, "later release"),
+        ("format", (), 4, "later release"),
         ("u1_labels", (), ["a", "b", "a"], r"u1_labels\[2\] repeats"),
         ("set_up_cost", (), 1, "unknown key 'set_up_cost'; did you mean 'setup_cost'"),
     ],

@@ -77,7 +77,7 @@ def changed(key, index, value):
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        (changed("cost", (1, 2, 0), -1), r"cost\[1\]\[2\]\[0\]"),
+        (changed("cost", (1, 2, 0), -1e101), r"cost\[1\]\[2\]\[0\]"),
         (changed("cost", (1, 2, 0), np.inf), r"cost\[1\]\[2\]\[0\]"),
         (changed("transition", (0, 1, 2), 0.5), r"transition\[0\]\[1\]\[2\]"),
         (changed("signal", (0, 1, 2, 0), np.nan), r"signal\[0\]\[1\]\[2\]"),
@@ -98,4 +98,4 @@ def test_a_wrong_argument_is_named(arrays, message):
 
 def test_a_later_format_is_refused():
     with pytest.raises(ModelError, match="later release"):
-        load_problem(some_momdp(0).to_dict() | {"format": 2})
+        load_problem(some_momdp(0).to_dict() | {"format": 3})

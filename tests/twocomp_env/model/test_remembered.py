@@ -86,3 +86,12 @@ def test_labels_in_another_code_page_are_read_with_a_warning(tmp_path, labels, c
     path.write_bytes(path.read_text(encoding="utf-8").encode(code_page))
     with pytest.warns(UserWarning, match=f"not UTF-8.* {code_page}: signal_labels"):
         assert load_model(path).signal_labels == tuple(labels)
+
+
+def test_the_sample_of_format_3_opens_whole(tmp_path):
+    model = load_model(SAMPLE.with_name("model-3-fitted.toml"))
+    assert (model.format, model.u2_name, model.failure_column) == (3, "seal", "trip")
+    assert (model.fails_above, model.fails_below, model.life_levels) == (9, -1, (0.05, 0.5, 0.96))
+    model.save(tmp_path / "model.json")
+    assert load_model(tmp_path / "model.json") == model
+    assert read_costs(SAMPLE.with_name("costs-3.toml"))["failure_cost"] == 10

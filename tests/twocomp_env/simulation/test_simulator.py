@@ -164,3 +164,29 @@ def test_an_unread_or_impossible_signal_leaves_the_prediction():
 def test_the_filter_names_bad_input(belief, j, signal, message):
     with pytest.raises(ValueError, match=message):
         update_belief("base", belief, j, signal)
+
+
+@pytest.mark.parametrize("realized", [False, True])
+@pytest.mark.parametrize(
+    "model", [load_model("base"), load_model("offshore"), some_momdp(0, 30, 4, 17, 20)]
+)
+def test_the_sparse_step_agrees_with_the_dense_one_to_the_last_bit(model, realized, monkeypatch):
+    dense = Simulator(model, 40, seed=5)
+    monkeypatch.setattr("twocomp_env._simulation.simulator.suits_dense_step", lambda _: False)
+    sparse, actions = Simulator(model, 40, seed=5), some_actions(50, 40)
+    assert type(dense._tables) is not type(sparse._tables)
+    found = history(sparse, actions, realized=realized)
+    assert np.array_equal(found, history(dense, actions, realized=realized))
+    with pytest.raises(ValueError, match="actions"):
+        sparse.step(np.arange(40))
+    assert np.array_equal(sparse.streams, dense.streams)
+
+
+@pytest.mark.parametrize("hidden", [100, 101, 105])
+def test_the_filter_is_right_on_both_sides_of_the_dense_steps_limit(hidden):
+    problem = some_momdp(0, 1, 1, hidden)
+    simulator = Simulator(problem, 3, seed=0)
+    simulator.step(np.zeros(3, int))
+    predicted = problem.start_belief @ problem.transition[0, 0]
+    weights = predicted * problem.signal[0, 0].T[simulator.signal]
+    np.testing.assert_allclose(simulator.belief, weights / weights.sum(axis=1, keepdims=True))

@@ -16,10 +16,10 @@ from baselines._paper import (
     published,
     summarise,
 )
-from solvers.theory import SHORT_NAMES
-from twocomp_cli._figures.paper import LIKELIHOOD_FIGURE, POLICY_FIGURES
+from twocomp_cli._figures import LIKELIHOOD_FIGURE, POLICY_FIGURES
 from twocomp_cli._reports.reproduction import page
 from twocomp_cli._reports.reproduction.tables import largest_gap_stderr
+from twocomp_env._model import SHORT_NAMES
 
 _EXCHANGED = "U1's wear"
 
@@ -28,8 +28,8 @@ def html_report(results: Reproduction, pictures: Mapping[int, bytes]) -> str:
     """The page, with the PNG of each figure inside it."""
 
     def figures(*numbers: int) -> str:
-        subjects = {1: LIKELIHOOD_FIGURE} | {n: text for n, (_, text) in POLICY_FIGURES.items()}
-        return page.figures(*((pictures[n], f"Figure {n}: {subjects[n]}") for n in numbers))
+        captions = {1: LIKELIHOOD_FIGURE} | {n: text for n, (_, text) in POLICY_FIGURES.items()}
+        return page.figures(*((pictures[n], f"Figure {n}: {captions[n]}") for n in numbers))
 
     parts = [
         page.paragraph(

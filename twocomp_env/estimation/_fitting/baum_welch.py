@@ -20,6 +20,9 @@ _CRAWL = 1e-3
 _TOLERANCE = 1e-6
 # A probability of 0 has no gradient, and so could never rise again.
 _NUDGE = 1e-5
+# L-BFGS stops this much finer than the tolerance, in the gain and in the slope, since its last
+# steps understate what is left. A longer memory needs fewer steps, and more work in each.
+_FINER_GAIN, _FINER_SLOPE, _LBFGS_MEMORY = 1000, 5, 20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,7 +122,11 @@ class Climb:
             np.sqrt(np.maximum(_flat(*matrices)[allowed], _NUDGE)) * scale,
             jac=True,
             method="L-BFGS-B",
-            options={"ftol": tolerance / 1000, "gtol": tolerance**0.5 / 5, "maxcor": 20},
+            options={
+                "ftol": tolerance / _FINER_GAIN,
+                "gtol": tolerance**0.5 / _FINER_SLOPE,
+                "maxcor": _LBFGS_MEMORY,
+            },
         )
 
 

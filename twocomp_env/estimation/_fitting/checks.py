@@ -1,6 +1,6 @@
-"""Does the model fit? Four ways in which a log can show that it does not.
+"""Does the model fit? The ways in which a log can show that it does not.
 
-Each speaks only if chance would do as much about once in a thousand logs, and, since a large log
+A test speaks only if chance would do as much about once in a thousand logs, and, since a large log
 shows every small departure, only if the effect is large enough to matter.
 """
 
@@ -13,11 +13,13 @@ import numpy as np
 from twocomp_env._base import Floats, Ints
 from twocomp_env.estimation._fitting.baum_welch import Climb, proportions
 from twocomp_env.estimation._fitting.histories import Histories
+from twocomp_env.estimation._fitting.lifetimes import misfit
 from twocomp_env.estimation._fitting.results import Fit, hidden_of
 from twocomp_env.estimation._fitting.steps import Steps
 from twocomp_env.estimation._logs import (
     IN_SERVICE_HINT,
     UNREAD,
+    Lives,
     Log,
     option,
     quoted,
@@ -26,12 +28,20 @@ from twocomp_env.estimation._logs import (
 )
 
 _CHANCE = 1e-3
-_RATIO = 1.5
-_WORN_SHARE = 0.1
-_FEWEST_SIGNALS = 50
+# What matters: rates of wear this far apart, and this share of the units entering worn.
+_RATIO, _WORN_SHARE = 1.5, 0.1
+_FEWEST_SIGNALS, _FEWEST_FAILURES = 50, 10
 # The checks that pass over the log again use about this many of its rows.
 _MOST_ROWS = 30_000
 _FEWEST_UNITS = 200
+# Mere counting can afford more.
+_MOST_COUNTED = 900_000
+# A signal is cleared at this chance, and without a second fit at this gain for each parameter.
+_LENIENT, _PLAIN_GAIN = 0.01, 100
+# Shares of worn units to try at entry, and the gain in log-likelihood that earns a second fit.
+_WORN_TRIALS, _WORTH_A_CLIMB = (0, 0.04, 0.2), 0.3
+# A second fit need only be near its peak.
+_ITERATIONS, _TOLERANCE = 25, 0.05
 _PACES = 2.0 ** np.arange(-3, 3.1, 0.5)
 
 
@@ -39,6 +49,14 @@ def doubts_of(fit: Fit, steps: Steps) -> tuple[str, ...]:
     """A sentence for each way in which the fitted model does not suit its log."""
     log = fit.log
     doubts = [*_u1_follows_signal(log)]
+    if fit._survival and (doubt := misfit(fit._survival)):
+        remedy = ". With planned_cost and failure_cost as its costs, fit chooses enough states"
+        doubts.append(doubt + remedy * bool(log.conventions.one_part and not fit._is_chain))
+    if fit._is_chain and (failures := Lives(log).failed.sum()) < _FEWEST_FAILURES:
+        doubts.append(
+            f"the log has only {failures} failures, so its chances of failing and its remaining "
+            "lives are rough, and too gloomy if the parts that failed wore faster than most"
+        )
     if log.breakdown in fit.unseen_signals:
         label = quoted(log.conventions.failure_signal or "")
         doubts.append(f"the log never shows the breakdown {label}, so its risk is a guess")
@@ -76,7 +94,7 @@ def _u1_follows_signal(log: Log) -> Iterator[str]:
     """In the model, U1's next state depends on its present one, and on no signal."""
     seen, working = log.u1 != UNREAD, log.u1 < log.u1_states - 1
     telling = (seen & working & (log.signal != UNREAD))[:-1] & (seen & ~u1_replaced(log))[1:]
-    rows = np.flatnonzero(telling)[: 30 * _MOST_ROWS]
+    rows = np.flatnonzero(telling)[:_MOST_COUNTED]
     if not len(rows):
         return
     before, after, signal = log.u1[rows], log.u1[rows + 1], log.signal[rows]
@@ -114,9 +132,12 @@ def _signal_tells_nothing(fit: Fit) -> Iterator[str]:
     seen = seen[seen > 0]
     blind = float(seen @ np.log(seen / seen.sum()))
     parameters = (working - 1) * (len(seen) - 1)
+    if fit._is_chain:
+        # Most states of a long chain give only a few of the signals.
+        parameters = min(parameters, int(np.count_nonzero(fit.counts.signal[:-1] > 0.5)) - working)
     if log.breakdown is None:
         parameters += int(np.count_nonzero(fit.counts.u2_transition.sum(axis=(1, 2)))) + len(entry)
-    elif _dependence(fit.counts.signal[:-1]) > 100 * parameters > 0:
+    elif _dependence(fit.counts.signal[:-1]) > _PLAIN_GAIN * parameters > 0:
         return
     else:
         # Age alone may foretell a breakdown, so wear is fitted again without the other signals.
@@ -124,7 +145,7 @@ def _signal_tells_nothing(fit: Fit) -> Iterator[str]:
         steps = Steps(dataclasses.replace(log, signal=broken), fit.u1_transition, fit.entry_u1)
         signal = np.eye(log.signals)[(np.arange(fit.hidden_states) == working).astype(int)]
         blind += _refitted(Histories(steps, *steps.lives()), (moves, signal, *entry)).trace[-1]
-    if not _unlikely(fit.signal_log_likelihood - blind, parameters, 0.01):
+    if not _unlikely(fit.signal_log_likelihood - blind, parameters, _LENIENT):
         yield (
             "the signal tells nothing about wear: signals drawn at random explain this log about "
             "as well. So the log does not show U2's hidden states, nor when to replace it"
@@ -132,7 +153,13 @@ def _signal_tells_nothing(fit: Fit) -> Iterator[str]:
 
 
 def _refitted(histories: Histories, start: tuple[Floats, ...]) -> Climb:
-    return Climb(histories.expect, start, max_iterations=25, plain_iterations=3, tolerance=0.05)
+    return Climb(
+        histories.expect,
+        start,
+        max_iterations=_ITERATIONS,
+        plain_iterations=3,
+        tolerance=_TOLERANCE,
+    )
 
 
 def _looks_in_service(fit: Fit, starts: Ints, stops: Ints) -> Iterator[str]:
@@ -144,14 +171,16 @@ def _looks_in_service(fit: Fit, starts: Ints, stops: Ints) -> Iterator[str]:
     new_u1, new = np.eye(log.u1_states)[0], np.eye(fit.hidden_states)[[0] * log.u1_states]
     steps = Steps(dataclasses.replace(log, conventions=entered), fit.u1_transition, new_u1)
     histories, matrices = Histories(steps, starts, stops), (fit.u2_transition, fit.signal)
-    trials = [new + share * (1 / fit.hidden_states - new) for share in (0, 0.04, 0.2)]
-    as_new, *worn = (histories.log_likelihood(*matrices, entry) for entry in trials)
-    if max(worn) < as_new + 0.3:
+    trials = [new + share * (1 / fit.hidden_states - new) for share in _WORN_TRIALS]
+    as_new, *others = (histories.log_likelihood(*matrices, entry) for entry in trials)
+    if max(others) < as_new + _WORTH_A_CLIMB:
         return  # Most logs are spared the climb.
     # The peak of part of a log is not quite that of the whole.
     unworn, climb = (_refitted(histories, (*matrices, entry)) for entry in (new, trials[-1]))
     entries = climb.best.expected.counts[2]
-    share = entries[:, 1:].sum() / max(entries.sum(), 1e-9)
+    # New units differ too, which a long chain takes for a start in one of its early states.
+    worn = max(fit.hidden_states // 2, 1) if fit._is_chain else 1
+    share = entries[:, worn:].sum() / max(entries.sum(), 1e-9)
     parameters = int((entries.sum(axis=1) > 0.5).sum()) * (fit.hidden_states - 1)
     if share > _WORN_SHARE and _unlikely(climb.trace[-1] - unworn.trace[-1], parameters):
         yield (

@@ -2,39 +2,46 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from twocomp_env._base import Floats, Ints, whole_number
+from twocomp_env._base import Floats, whole_number
 from twocomp_env._model import MAX_U2_STATES, check_choice
 from twocomp_env.estimation._fitting.baum_welch import MAX_ITERATIONS, Climb
+from twocomp_env.estimation._fitting.chain import Chain
 from twocomp_env.estimation._fitting.checks import doubts_of
+from twocomp_env.estimation._fitting.choosing import can_choose, choose
 from twocomp_env.estimation._fitting.histories import Histories
+from twocomp_env.estimation._fitting.lifetimes import survival_of
 from twocomp_env.estimation._fitting.results import (
     Fit,
     Matrices,
-    Start,
-    arrays_of,
     hidden_of,
-    row_name,
 )
 from twocomp_env.estimation._fitting.starting import Shape, signal_trend, starting_point
 from twocomp_env.estimation._fitting.steps import Steps
-from twocomp_env.estimation._fitting.tidying import kept_possible, tidied
+from twocomp_env.estimation._fitting.summary import summary
+from twocomp_env.estimation._fitting.tidying import tidied
 from twocomp_env.estimation._fitting.u1_wear import U1Moves, entry_u1_of, u1_transition_of
 from twocomp_env.estimation._logs import (
+    AUTO,
+    FAILURE_HINT,
     IN_SERVICE_HINT,
+    NO_LIFETIME_TABLES,
     UNREAD,
+    USUAL_BINS,
     Log,
     LogError,
     and_the_rest,
     check_is_log,
     declared,
+    falls_to_new,
     first_rows,
+    missing_replacements,
     u2_replaced,
     warn,
+    with_bins,
 )
 
 STRUCTURES = ("wear", "free")
@@ -42,9 +49,10 @@ _MAX_STARTS = 10_000
 _MAX_U1_STATES = 200
 _MAX_SIZE = 500_000
 _BIC_CANDIDATES = range(1, 7)
-# Starts this close in log-likelihood are equally good; rows this far apart are different answers.
-_TIE = 1e-3
-_DISAGREEMENT = 0.05
+# A chain has settled once an iteration moves the log-likelihood by this little for each reading.
+_CHAIN_TOLERANCE = 1e-5
+# The progress bar shows a start as half done after this many iterations.
+_HALFWAY = 50
 
 Progress = Callable[[float, float, str], None]
 
@@ -66,8 +74,11 @@ def fit(
 
     Args:
         log: From `read_log` or `simulate_log`.
-        hidden_states: How many states U2 has, or "bic" to try 1 to 6 and let the BIC choose. By
-            default 2, and one more if U2 can break down.
+        hidden_states: How many states U2 has; "bic" to try 1 to 6 and let the BIC choose; or, for
+            one part that breaks down, "auto" for the chain of up to 30 that best foretells the
+            failures of held-out units. That is the default for a log that was read with a
+            `failure_cost`, or with `bins="auto"` and no costs, where a number over 6 is the length
+            of the chain. Otherwise the default is 2, and one more if U2 can break down.
         structure: "wear" if U2 never improves by itself; "free" constrains nothing.
         entry: As for `read_log`, if it was not said there.
         failure_signal: Likewise.
@@ -80,6 +91,10 @@ def fit(
     check_is_log(log)
     sizes = check_options(hidden_states, structure, seed, starts, max_iterations)
     log = declared(log, entry, failure_signal, ends_in_failure)
+    if len(log) == len(log.units):
+        raise LogError(
+            f"no unit is inspected twice, so the log shows no wear. {NO_LIFETIME_TABLES}"
+        )
     if log.breakdown is not None:
         sizes = [3] if hidden_states is None else [size for size in sizes if size > 1]
         if not sizes:
@@ -87,46 +102,96 @@ def fit(
         if log.signals < 2:
             raise LogError("the log has no signal but the breakdown")
         log = _without_breakdowns_of_new_parts(log)
+    is_chain = _is_chain(log, hidden_states, structure)
+    choice, report = None, progress or (lambda done, total, detail: None)
+    if is_chain or (log._bins == AUTO and can_choose(log)):
+        given = None if is_chain and hidden_states in (None, AUTO) else sizes[-1]
+        choice = choose(log, given, seed, lambda share, detail: report(share, 1, detail))
+        sizes = [choice.best.states] if is_chain else sizes
+    if log._bins == AUTO:
+        log = with_bins(log, (choice and choice.best.bins) or USUAL_BINS)
     if log.u1_states > _MAX_U1_STATES or log.u1_states * sizes[-1] ** 2 * log.signals > _MAX_SIZE:
         raise ValueError(
             f"{log.u1_states} U1 states, {sizes[-1]} hidden states and {log.signals} signals are "
             f"too many to fit: the limits are {_MAX_U1_STATES} U1 states, and {_MAX_SIZE:,} for "
             "U1 states × hidden states² × signals"
         )
-    if len(log) == len(log.units):
-        raise LogError("no unit is inspected twice, so the log shows no wear to estimate")
-    u1_counts, trend = U1Moves(log).counts(), signal_trend(log)
+    u1_counts = U1Moves(log).counts()
     steps = Steps(log, u1_transition_of(u1_counts), entry_u1_of(log))
     histories = Histories(steps, *steps.lives())
-
-    def report(size: int, number: int, iteration: int, log_likelihood: float) -> None:
-        if progress:
-            progress(
-                sizes.index(size) * starts + number + iteration / (iteration + 50),
-                len(sizes) * starts,
-                f"{size} states, iteration {iteration}: {log_likelihood:.2f}",
-            )
-
-    fits = []
-    for size in sizes:
-        rng, shape = np.random.default_rng(seed), Shape(log, size, structure)
-        climbs: list[Climb] = []
-        for number in range(starts):
-            start = starting_point(histories, shape, trend, climbs, rng)
-            reporter = functools.partial(report, size, number)
-            climbs.append(
-                Climb(histories.expect, start, max_iterations=max_iterations, report=reporter)
-            )
-        fits.append(_summary(shape, histories, climbs, u1_counts, trend))
-        scores = [each.bic[each.hidden_states] for each in fits]
-        if len(scores) - np.argmin(scores) > 2:
-            break  # Twice in a row, one more state did not pay.
-    bic = {size: value for each in fits for size, value in each.bic.items()}
-    best = fits[np.argmin(scores)]
+    if is_chain and choice:
+        chain = Chain.of(log, choice.best.states)
+        run = chain.fitted(histories, iterations=max_iterations, tolerance=_CHAIN_TOLERANCE)
+        best = summary(chain, histories, [run], [run.best], u1_counts)
+    else:
+        shapes = [Shape(log, size, structure) for size in sizes]
+        search = _Search(histories, u1_counts, seed, starts, max_iterations)
+        best = search.best_of(shapes, report)
+    best = dataclasses.replace(
+        best, _choice=choice, _is_chain=is_chain, _survival=survival_of(best)
+    )
     doubts = doubts_of(best, steps)
     for doubt in doubts:
         warn(doubt)
-    return dataclasses.replace(best, bic=bic, doubts=doubts)
+    if structure == "wear" and len(fallen := falls_to_new(log)):
+        doubts += (missing_replacements(log, fallen),)  # Reading the log has warned of it.
+    return dataclasses.replace(best, doubts=doubts)
+
+
+def _is_chain(log: Log, hidden_states: int | str | None, structure: str) -> bool:
+    if hidden_states != AUTO:
+        long = isinstance(hidden_states, int) and hidden_states > _BIC_CANDIDATES[-1]
+        is_open = log._states_open and structure == "wear" and can_choose(log)
+        return is_open and (hidden_states is None or long)
+    if structure != "wear":
+        raise ValueError("hidden_states is 'auto', which fits a chain of wear and not a free one")
+    if not can_choose(log):
+        raise LogError(
+            "hidden_states is 'auto', which needs a log of one part with two failures or more"
+            + f". {FAILURE_HINT}" * (log.breakdown is None)
+        )
+    return True
+
+
+@dataclasses.dataclass(frozen=True)
+class _Search:
+    """Climbs from several starts to the peak of the likelihood."""
+
+    histories: Histories
+    u1_counts: Floats
+    seed: int
+    starts: int
+    max_iterations: int
+
+    def best_of(self, shapes: list[Shape], progress: Progress) -> Fit:
+        """The fit with the lowest BIC, of shapes that grow."""
+
+        def report(shape: Shape, number: int, iteration: int, log_likelihood: float) -> None:
+            done = shapes.index(shape) * self.starts + number + iteration / (iteration + _HALFWAY)
+            detail = f"{shape.size} states, iteration {iteration}: {log_likelihood:.2f}"
+            progress(done, len(shapes) * self.starts, detail)
+
+        fits = []
+        for shape in shapes:
+            fits.append(self._fitted(shape, functools.partial(report, shape)))
+            scores = [each.bic[each.hidden_states] for each in fits]
+            if len(scores) - np.argmin(scores) > 2:
+                break  # Twice in a row, one more state did not pay.
+        bic = {size: value for each in fits for size, value in each.bic.items()}
+        return dataclasses.replace(fits[np.argmin(scores)], bic=bic)
+
+    def _fitted(self, shape: Shape, report: Callable[[int, int, float], None]) -> Fit:
+        histories, trend = self.histories, signal_trend(shape.log)
+        rng = np.random.default_rng(self.seed)
+        climbs: list[Climb] = []
+        for number in range(self.starts):
+            start = starting_point(histories, shape, trend, climbs, rng)
+            reporter = functools.partial(report, number)
+            climbs.append(
+                Climb(histories.expect, start, max_iterations=self.max_iterations, report=reporter)
+            )
+        points = [tidied(climb.best, histories, shape, trend) for climb in climbs]
+        return summary(shape, histories, climbs, points, self.u1_counts)
 
 
 def check_options(
@@ -137,12 +202,14 @@ def check_options(
     whole_number("seed", seed, least=0)
     whole_number("starts", starts, least=1, most=_MAX_STARTS)
     whole_number("max_iterations", max_iterations, least=1)
-    if hidden_states is None:
+    if hidden_states in (None, AUTO):
         return [2]
     if hidden_states == "bic":
         return _BIC_CANDIDATES
     return [
-        whole_number("hidden_states (unless 'bic')", hidden_states, least=1, most=MAX_U2_STATES)
+        whole_number(
+            "hidden_states (unless 'auto' or 'bic')", hidden_states, least=1, most=MAX_U2_STATES
+        )
     ]
 
 
@@ -175,77 +242,3 @@ def _without_breakdowns_of_new_parts(log: Log) -> Log:
     signal = log.signal.copy()
     signal[rows] = UNREAD
     return dataclasses.replace(log, signal=signal)
-
-
-def _summary(
-    shape: Shape, histories: Histories, climbs: list[Climb], u1_counts: Floats, trend: int
-) -> Fit:
-    log, steps = shape.log, histories.steps
-    points = [tidied(climb.best, histories, shape, trend) for climb in climbs]
-    estimates = [Matrices(steps.u1_transition, *point.matrices) for point in points]
-    starts = [
-        Start(
-            each.u2_transition,
-            each.signal,
-            np.array(climb.trace),
-            climb.converged,
-            each.entry_belief,
-        )
-        for each, climb in zip(estimates, climbs, strict=True)
-    ]
-    heights = np.array([climb.trace[-1] for climb in climbs])
-    best, point = starts[heights.argmax()], points[heights.argmax()]
-    seen = np.bincount(log.signal[log.signal != UNREAD], minlength=log.signals)
-    unseen = tuple(np.flatnonzero(seen == 0).tolist())
-    hidden = kept_possible(point, shape, unseen)
-    counts = Matrices(u1_counts, *point.expected.counts)
-    tied = [points[number].matrices for number in np.flatnonzero(heights > heights.max() - _TIE)]
-    eased = unseen or log.in_service or log.breakdown is not None
-    return Fit(
-        **vars(Matrices(steps.u1_transition, *hidden)),
-        signal_log_likelihood=histories.log_likelihood(*hidden) if eased else float(heights.max()),
-        log_likelihoods=best.log_likelihoods,
-        converged=best.converged,
-        iterations=best.iterations,
-        starts=tuple(starts),
-        undetermined=_undetermined(counts, tied, shape),
-        counts=counts,
-        bic=_bic(seen[seen > 0], heights.max(), counts, shape),
-        structure=shape.structure,
-        log=log,
-        entry_u1=steps.entry_u1 if log.in_service else None,
-        unseen_signals=unseen,
-    )
-
-
-def _undetermined(
-    counts: Matrices, tied: list[tuple[Floats, ...]], shape: Shape
-) -> tuple[str, ...]:
-    """Rows with less than one visit, and rows on which equally good starts disagree."""
-    rows = {key: matrix.sum(axis=-1) < 0.999 for key, matrix in arrays_of(counts).items()}
-    for key, estimates, may in zip(
-        list(rows)[1:], zip(*tied, strict=True), shape.allowed, strict=True
-    ):
-        rows[key] |= np.ptp(estimates, axis=0).max(axis=-1) > _DISAGREEMENT
-        rows[key] &= may.sum(axis=-1) > 1
-    if shape.log.conventions.one_part:
-        for key in rows.keys() - {"signal"}:
-            rows[key][0 if key == "u1_transition" else 1 :] = False
-    return tuple(
-        row_name(key, tuple(at)) for key, which in rows.items() for at in np.argwhere(which)
-    )
-
-
-def _bic(seen: Ints, log_likelihood: float, counts: Matrices, shape: Shape) -> dict[int, float]:
-    """The BIC of one hidden state, which has a closed form, and that of this fit."""
-    penalty = math.log(max(seen.sum(), 1))
-    size, per_state = shape.size, max(len(seen) - 1, 0)
-    matrices = np.count_nonzero(counts.u2_transition.sum(axis=(1, 2)))
-    parameters = matrices * (shape.allowed[0][0].sum() - size)
-    parameters += shape.working * max(per_state - (size - shape.working), 0)
-    if counts.entry_belief is not None:
-        parameters += np.count_nonzero(counts.entry_belief.sum(axis=1)) * (size - 1)
-    return {
-        1: float(per_state * penalty - 2 * seen @ np.log(seen / seen.sum())),
-        size: float(parameters * penalty - 2 * log_likelihood),
-    }

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from twocomp_env._base import Floats, Ints
-from twocomp_env.estimation._fitting import kernels
+from twocomp_env._base.vectors import WIDTH, aligned_zeros
+from twocomp_env.estimation._fitting import kernels, sparse_kernels
 from twocomp_env.estimation._fitting.baum_welch import Expectation
 from twocomp_env.estimation._fitting.steps import STEP, Steps
 
 _LANES = 8
-_BLOCK_STEPS = 16_384
+_BLOCK_STEPS = 4096
 
 
 class Histories:
@@ -61,31 +62,38 @@ class Histories:
     ) -> Expectation:
         """One forward and backward pass. The counts mean nothing if the likelihood is 0."""
         table, emission = self.steps.table(u2_transition, entry), emissions(signal)
-        slopes, readings = np.zeros(table.shape), np.zeros(emission.shape)
+        size, width = len(signal), emission.shape[1]
+        slopes, readings = aligned_zeros(len(table), size, width), aligned_zeros(*emission.shape)
         total = self._pass(table, emission, (slopes, readings))
-        moves, entries = self.steps.counts(table, slopes)
-        return Expectation(total, (moves, readings[:-1].T, entries)[: 2 if entry is None else 3])
+        moves, entries = self.steps.counts(table, slopes[..., :size])
+        counts = moves, readings[:-1, :size].T, entries
+        return Expectation(total, counts[: 2 if entry is None else 3])
 
     def _pass(self, table: Floats, emission: Floats, sums: tuple[Floats, ...]) -> float:
         if self._of_u1 is None:
             # The joint chain's blocks hold U1's own chances too, which no sensor changes.
             self._of_u1 = 0.0
             self._of_u1 = self._pass(table, np.ones_like(emission), ())
-        states = (0.0,) * table.shape[1]
-        beliefs, weights = np.empty((2, self._rows, len(states)))
-        work = (table, emission, beliefs, np.empty(self._rows))
+        passes, moves = passes_for(table)
+        beliefs, weights = aligned_zeros(2, self._rows + 1, emission.shape[1])
+        work = (kernels.padded(table), emission, beliefs, np.empty(self._rows))
         total = -self._of_u1
         for block in self._blocks:
-            total += kernels.forward(states, *block, *work)
+            total += passes.forward(moves, *block, *work)
             if total == -math.inf:
                 break
             if sums:
-                kernels.backward(states, *block, *work, weights, *sums)
+                passes.backward(moves, *block, *work, weights, *sums)
         return total
+
+
+def passes_for(table: Floats) -> tuple[Any, Any]:
+    """The module whose `forward` and `backward` suit these moves, and their first argument."""
+    if table.shape[1] > WIDTH:
+        return sparse_kernels, sparse_kernels.sparse_moves(table)
+    return kernels, kernels.padded(table.swapaxes(1, 2))
 
 
 def emissions(signal: Floats) -> Floats:
     """Each reading's chance from each state, and last the reading that says nothing."""
-    emission = np.ones((signal.shape[1] + 1, len(signal)))
-    emission[:-1] = signal.T
-    return emission
+    return kernels.padded(np.vstack([signal.T, np.ones(len(signal))]))

@@ -10,8 +10,8 @@ import numpy as np
 
 from twocomp_env._base import Bools, Floats, Ints, whole_number
 from twocomp_env._model import IN_SERVICE, NOTHING, Model, ModelLike, load_model
-from twocomp_env.estimation._fitting import kernels
-from twocomp_env.estimation._fitting.histories import Histories, emissions
+from twocomp_env.estimation._fitting.histories import Histories, emissions, passes_for
+from twocomp_env.estimation._fitting.kernels import padded
 from twocomp_env.estimation._fitting.powers import Powers
 from twocomp_env.estimation._fitting.steps import (
     NEARLY_NEVER,
@@ -69,7 +69,9 @@ def posteriors(model: ModelLike, log: Log) -> Floats:
     """
     model = load_model(model)
     smoothed = []
-    for rows, arguments in _forward(model, in_terms_of(log, model), breakdowns_happen=False):
+    for rows, passes, arguments in _forward(
+        model, in_terms_of(log, model), breakdowns_happen=False
+    ):
         *_, table, emission, beliefs, chances = arguments
         if not chances.all():
             position = rows.start + int(chances.argmin())
@@ -77,11 +79,10 @@ def posteriors(model: ModelLike, log: Log) -> Floats:
                 f"{log.place(position)}: the model calls this signal of unit "
                 f"{log.units[unit_at(log, position)]!r} impossible"
             )
-        weights = np.zeros_like(beliefs)
-        kernels.backward(*arguments, weights, np.zeros_like(table), np.zeros_like(emission))
-        smoothed.append(
-            (beliefs * weights).reshape(len(chances) + 1, -1, model.u2_states)[1:].sum(1)
-        )
+        weights = np.zeros((len(beliefs) + 1, beliefs.shape[1]))
+        sums = np.zeros_like(table), np.zeros_like(emission)
+        passes.backward(*arguments, weights, *sums)
+        smoothed.append(_by_row(model, beliefs * weights[:-1], len(chances)).sum(axis=1))
     return np.concatenate(smoothed)
 
 
@@ -89,8 +90,8 @@ def filtered(model: Model, log: Log, rows: Ints) -> Filtered:
     """Filter a log that is in the model's terms. An impossible signal counts as unread."""
     u1, first, renewed = seen_u1(log), first_rows(log), u2_replaced(log)
     joints, impossible, stand_ins = [], [], []
-    for part, (*_, beliefs, chances) in _forward(model, log, breakdowns_happen=True):
-        beliefs = beliefs.reshape(len(chances) + 1, -1, model.u2_states)[1:]
+    for part, _, (*_, beliefs, chances) in _forward(model, log, breakdowns_happen=True):
+        beliefs = _by_row(model, beliefs, len(chances))
         chosen = rows[np.searchsorted(rows, part.start) : np.searchsorted(rows, part.stop)]
         chosen = chosen - part.start
         joints.append(_joint(model, beliefs[chosen], u1[part][chosen]))
@@ -143,7 +144,7 @@ def advance(
         belief = joint[u1] if joint[u1].sum() >= NEARLY_NEVER else joint.sum(axis=0)
         joint = np.outer(np.arange(model.u1_states) == u1, belief)
     joint = joint / joint.sum()
-    after = joint * emissions(sensor_of(model))[signal]
+    after = joint * emissions(sensor_of(model))[signal, : model.u2_states]
     if signal == model.breakdown and not after.any():
         after[:, -1] = joint.sum(axis=1)
     return (after / after.sum(), True) if after.any() else (joint, False)
@@ -163,30 +164,38 @@ def _entry_belief(model: Model) -> Floats:
     return np.tile(working / working.sum(), (model.u1_states, 1))
 
 
-def _forward(model: Model, log: Log, *, breakdowns_happen: bool) -> Iterator[tuple[slice, Any]]:
-    """Run the forward pass over some units at a time, and yield their rows and its arguments."""
+def _forward(
+    model: Model, log: Log, *, breakdowns_happen: bool
+) -> Iterator[tuple[slice, Any, Any]]:
+    """Pass forward over some units at a time. Yield their rows, the kernels and the arguments."""
     steps = Steps(log, model.u1_transition, model.entry_u1)
     table = steps.table(model.u2_transition, _entry_belief(model))
     if breakdowns_happen and model.breakdown is not None:
         table[..., -1] += NEARLY_NEVER * table.sum(axis=-1)
-    emission = emissions(sensor_of(model))
-    parts = log.offsets[:-1] * (model.u1_states * model.u2_states) // _NUMBERS_AT_ONCE
+    emission, (passes, moves) = emissions(sensor_of(model)), passes_for(table)
+    table, width = padded(table), emission.shape[1]
+    parts = log.offsets[:-1] * (model.u1_states * width) // _NUMBERS_AT_ONCE
     edges = log.offsets[np.flatnonzero(np.diff(parts, prepend=-1, append=-1))]
     for part in itertools.starmap(slice, itertools.pairwise(edges)):
         rows = steps.rows[part]
         slots = model.u1_states if rows["blank"].any() else None
-        beliefs = np.zeros(((len(rows) + 1) * (slots or 1), model.u2_states))
-        states = (0.0,) * model.u2_states
-        arguments = (states, slots, 1, rows, table, emission, beliefs, np.empty(len(rows)))
-        kernels.forward(*arguments)
-        yield part, arguments
+        beliefs = np.zeros(((len(rows) + 1) * (slots or 1), width))
+        arguments = (moves, slots, 1, rows, table, emission, beliefs, np.empty(len(rows)))
+        passes.forward(*arguments)
+        yield part, passes, arguments
+
+
+def _by_row(model: Model, work: Floats, rows: int) -> Floats:
+    """`[row, slot, state]`, from a work array of the kernels."""
+    return work.reshape(rows + 1, -1, work.shape[1])[1:, :, : model.u2_states]
 
 
 def _joint(model: Model, beliefs: Floats, u1: Ints) -> Floats:
     """From the kernel's slots, where a U1 that was seen has the first, to U1's states."""
     joint, seen = np.zeros((len(u1), model.u1_states, model.u2_states)), u1 != UNREAD
     joint[seen, u1[seen]], joint[~seen] = beliefs[seen, 0], beliefs[~seen]
-    return joint * (joint > 1e10 * NEARLY_NEVER)
+    joint *= joint > 1e10 * NEARLY_NEVER
+    return joint / joint.sum(axis=(1, 2), keepdims=True)  # So that what is certain is exactly 1.
 
 
 def _uses(

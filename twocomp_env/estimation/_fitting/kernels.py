@@ -1,30 +1,48 @@
-"""The forward and backward passes, over steps laid out as `histories` describes.
+"""The scaled forward and backward passes, over a block of `steps.STEP` records.
 
 Step `k` of a block follows step `k - lanes`. Its results go to row `k + lanes` of the work arrays,
 which has one slot for U1's state where that is seen, and `u1_states` of them where it is blank.
 The move from slot `a` to slot `b` is the matrix `transition[move + a * u1_states + b]`.
 
-Two arguments serve the compiler. `states` is a tuple as long as the number of hidden states, whose
-loops are then unrolled. `u1_states` is None for a block without blanks, and the slots' loops go.
+Each array's last axis is `padded` to one of the processor's vectors, which holds all hidden states.
+`u1_states` is None for a block without blanks, so that the compiler drops the slots' loops.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from twocomp_env._base import Floats, Ints, kernel
+from twocomp_env._base.vectors import (
+    WIDTH,
+    aligned_zeros,
+    lane_sum,
+    load,
+    multiply_add,
+    repeat,
+    store,
+    where_greater,
+)
 
-_kernel = kernel(nogil=True, error_model="numpy", fastmath={"contract"})
+_kernel = kernel(nogil=True, error_model="numpy")
 
 # A state whose belief has underflowed to 0 can have a backward weight that overflows.
-_MAX_WEIGHT = 1e280
+MAX_WEIGHT = 1e280
+# A product of chances goes into the logarithm before it can underflow.
+_SMALL_PRODUCT = 1e-30
+
+
+def padded(array: Floats) -> Floats:
+    """A copy with zeros added to its last axis, if that is shorter than a vector."""
+    wide = aligned_zeros(*array.shape[:-1], max(array.shape[-1], WIDTH))
+    wide[..., : array.shape[-1]] = array
+    return wide
 
 
 @_kernel
 def forward(
-    states: tuple[float, ...],
+    _transposed: Floats,
     u1_states: int | None,
     lanes: int,
     steps: Any,
@@ -38,34 +56,30 @@ def forward(
     An impossible signal has chance 0, and leaves the belief as predicted.
     """
     # Unsigned numbers spare every array access a test for a negative index.
-    size, slots = len(states), np.uint64(1 if u1_states is None else u1_states)
+    size, width = np.uint64(transition.shape[1]), np.uint64(WIDTH)
+    slots = np.uint64(1 if u1_states is None else u1_states)
     beliefs[: lanes * int(slots)] = 0.0
     total, product = 0.0, 1.0
     for number in range(np.uint64(len(steps))):
-        first, reading, fresh, sources, targets = _unpacked(steps, number, lanes, slots)
+        first, reading, fresh, sources, targets = unpacked(steps, number, lanes, slots)
         before, now = number * slots, (number + np.uint64(lanes)) * slots
-        chance = 0.0
+        likelihood, everywhere = load(emission, reading * width), repeat(0.0)
         for b in range(targets):
-            for after in range(size):
-                predicted = 0.0
-                for a in range(sources):
-                    move = first + a * slots + b
-                    for i in range(size):
-                        predicted += beliefs[before + a, i] * transition[move, i, after]
-                predicted = transition[first + b, 0, after] if fresh else predicted
-                beliefs[now + b, after] = predicted
-                chance += predicted * emission[reading, after]
-        chances[number] = scale = chance
-        if chance == 0.0:
-            reading = np.uint64(len(emission) - 1)
-            for b in range(targets):
+            predicted = load(transition, (first + b) * size * width) if fresh else repeat(0.0)
+            for a in range(np.uint64(0) if fresh else sources):
                 for i in range(size):
-                    scale += beliefs[now + b, i]
+                    row = load(transition, ((first + a * slots + b) * size + i) * width)
+                    predicted = multiply_add(repeat(beliefs[before + a, i]), row, predicted)
+            store(beliefs, (now + b) * width, predicted)
+            everywhere = everywhere + predicted
+        chances[number] = scale = chance = lane_sum(everywhere * likelihood)
+        if chance == 0.0:
+            likelihood, scale = repeat(1.0), lane_sum(everywhere)
+        likelihood = likelihood * (1.0 / scale)
         for b in range(targets):
-            for i in range(size):
-                beliefs[now + b, i] = beliefs[now + b, i] * emission[reading, i] / scale
+            store(beliefs, (now + b) * width, load(beliefs, (now + b) * width) * likelihood)
         product *= chance
-        if product < 1e-30:
+        if product < _SMALL_PRODUCT:
             total += math.log(product)
             product = 1.0
     return total + math.log(product)
@@ -73,7 +87,7 @@ def forward(
 
 @_kernel
 def backward(
-    states: tuple[float, ...],
+    transposed: Floats,
     u1_states: int | None,
     lanes: int,
     steps: Any,
@@ -88,41 +102,44 @@ def backward(
     """Find the weights that turn beliefs into posteriors, and add to the sums of a pass.
 
     `slopes` gains the log-likelihood's derivative by each entry of `transition`, and
-    `readings[z, i]` the posterior of state `i` wherever `z` was read.
+    `readings[z, i]` the posterior of state `i` wherever `z` was read. `weights` needs a spare row.
     """
-    size, slots = len(states), np.uint64(1 if u1_states is None else u1_states)
+    size, width = np.uint64(transition.shape[1]), np.uint64(WIDTH)
+    slots = np.uint64(1 if u1_states is None else u1_states)
     weights[len(steps) * int(slots) : (len(steps) + lanes) * int(slots)] = 1.0
-    ahead = states  # Unlike an array, a tuple stays in registers.
+    most, ahead_of = repeat(MAX_WEIGHT), weights[-1]
     for signed in range(len(steps) - 1, -1, -1):
         number = np.uint64(signed)
-        first, reading, fresh, sources, targets = _unpacked(steps, number, lanes, slots)
+        first, reading, fresh, sources, targets = unpacked(steps, number, lanes, slots)
         before, now = number * slots, (number + np.uint64(lanes)) * slots
-        scale = 1.0 / chances[number]
+        likelihood, scale = load(emission, reading * width), 1.0 / chances[number]
         for b in range(targets):
-            for i in range(size):
-                weight = weights[now + b, i]
-                ahead = tuple_setitem(
-                    ahead, i, min(weight * emission[reading, i] * scale, _MAX_WEIGHT)
-                )
-                readings[reading, i] += beliefs[now + b, i] * weight
+            weight = load(weights, (now + b) * width)
+            _add_product(readings, reading * width, load(beliefs, (now + b) * width), weight)
+            ahead = weight * likelihood * scale
+            ahead = where_greater(ahead, most, most, ahead)
             if fresh:
-                for i in range(size):
-                    slopes[first + b, 0, i] += ahead[i]
-                    for a in range(slots):
-                        weights[before + a, i] = 1.0
+                _add_product(slopes, (first + b) * size * width, repeat(1.0), ahead)
+                for a in range(slots):
+                    store(weights, (before + a) * width, repeat(1.0))
                 continue
+            store(ahead_of, 0, ahead)
             for a in range(sources):
-                move = first + a * slots + b
+                earlier = load(weights, (before + a) * width) if b else repeat(0.0)
                 for i in range(size):
-                    belief, total = beliefs[before + a, i], weights[before + a, i] if b else 0.0
-                    for after in range(size):
-                        total += transition[move, i, after] * ahead[after]
-                        slopes[move, i, after] += belief * ahead[after]
-                    weights[before + a, i] = total
+                    row = ((first + a * slots + b) * size + i) * width
+                    earlier = multiply_add(repeat(ahead_of[i]), load(transposed, row), earlier)
+                    _add_product(slopes, row, repeat(beliefs[before + a, i]), ahead)
+                store(weights, (before + a) * width, earlier)
 
 
 @kernel(inline="always")
-def _unpacked(steps: Any, number: Any, lanes: int, slots: Any) -> tuple[Any, ...]:
+def _add_product(sums: Floats, at: Any, left: Any, right: Any) -> None:
+    store(sums, at, multiply_add(left, right, load(sums, at)))
+
+
+@kernel(inline="always")
+def unpacked(steps: Any, number: Any, lanes: int, slots: Any) -> tuple[Any, ...]:
     """A step's first move, its reading, whether it is fresh, and its slots before and after."""
     step, one = steps[number], np.uint64(1)
     sources = one

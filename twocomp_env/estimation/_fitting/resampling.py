@@ -7,6 +7,7 @@ import numpy as np
 
 from twocomp_env._base import Bools, Floats, Ints, whole_number
 from twocomp_env.estimation._fitting.baum_welch import MAX_ITERATIONS, Climb, proportions
+from twocomp_env.estimation._fitting.chain import Chain
 from twocomp_env.estimation._fitting.fitting import Progress
 from twocomp_env.estimation._fitting.histories import Histories
 from twocomp_env.estimation._fitting.results import Fit, Matrices, arrays_of, hidden_of, row_name
@@ -26,6 +27,10 @@ _ENOUGH_DRAWS = 200
 _TOLERANCE = 0.01
 # A peak this far below the best in log-likelihood is hardly ever the best in a resample.
 _RIVALRY = 20
+# Further iterations mostly shift where one state of a chain ends and the next begins.
+_CHAIN_ITERATIONS = 6
+# Added to a rival peak's chances, since Baum-Welch never moves one off 0.
+_OFF_ZERO = 1e-4
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -60,14 +65,14 @@ def bootstrap(
     rng = np.random.default_rng(whole_number("seed", seed, least=0))
     log = fit.log
     by_unit = len(log.units) >= _ENOUGH_UNITS
-    estimates, hidden = (
-        arrays_of(fit.matrices),
-        Shape(log, fit.hidden_states, fit.structure).allowed,
-    )
+    shape = Shape(log, fit.hidden_states, fit.structure)
+    if fit._is_chain:
+        shape = Chain.of(log, shape.size)
+    estimates, hidden = arrays_of(fit.matrices), shape.allowed
     any_move = np.ones(fit.u1_transition.shape, dtype=bool)
     allowed = (np.eye(2, dtype=bool) if log.conventions.one_part else any_move, *hidden)
     unknown = [_undetermined(fit, key, matrix) for key, matrix in estimates.items()]
-    resampler = _Resampler(fit, by_unit, hidden)
+    resampler = _Resampler(fit, by_unit, shape)
     draws = []
     for number in range(resamples):
         draw = resampler.draw(rng)
@@ -97,7 +102,7 @@ def check_resamples(resamples: int) -> None:
 class _Resampler:
     """Fits to groups of rows, drawn with replacement: whole units, or else lives of U2."""
 
-    def __init__(self, fit: Fit, by_unit: bool, allowed: tuple[Bools, ...]) -> None:
+    def __init__(self, fit: Fit, by_unit: bool, shape: Shape) -> None:
         log = fit.log
         self._fit, self._u1_moves = fit, U1Moves(log)
         self._steps = Steps(log, fit.u1_transition, fit.entry_u1)
@@ -106,7 +111,7 @@ class _Resampler:
         self._first_lives = np.searchsorted(self._starts, self._edges)
         self.groups = len(self._edges) - 1
         self._drawn = min(self.groups, max(_ENOUGH_DRAWS, self.groups * _MAX_ROWS // len(log)))
-        self._peaks = _rival_peaks(fit, allowed)
+        self._shape, self._peaks = shape, _rival_peaks(fit, shape.allowed)
 
     def draw(self, rng: np.random.Generator) -> list[Floats]:
         fit = self._fit
@@ -118,13 +123,16 @@ class _Resampler:
         start = self._peaks[0]
         if len(self._peaks) > 1:
             start = max(self._peaks, key=lambda peak: histories.log_likelihood(*peak))
-        best = Climb(
-            histories.expect,
-            start,
-            max_iterations=MAX_ITERATIONS,
-            plain_iterations=2,
-            tolerance=_TOLERANCE,
-        ).best
+        if isinstance(self._shape, Chain):
+            best = self._shape.refitted(histories, start, _CHAIN_ITERATIONS).best
+        else:
+            best = Climb(
+                histories.expect,
+                start,
+                max_iterations=MAX_ITERATIONS,
+                plain_iterations=2,
+                tolerance=_TOLERANCE,
+            ).best
         entry = map(shrunk_entry, best.expected.counts[2:])
         drawn = (self._steps.u1_transition, *best.matrices[:2], *entry)
         # An estimate from m groups of n strays further than one from all n, by the root of n / m.
@@ -147,7 +155,9 @@ def _rival_peaks(fit: Fit, allowed: tuple[Bools, ...]) -> list[tuple[Floats, ...
             matrices = hidden_of(
                 Matrices(fit.u1_transition, start.u2_transition, start.signal, start.entry_belief)
             )
-            nudged = (matrix + 1e-4 * may for matrix, may in zip(matrices, allowed, strict=True))
+            nudged = (
+                matrix + _OFF_ZERO * may for matrix, may in zip(matrices, allowed, strict=True)
+            )
             peaks.append(tuple(proportions(matrix, matrix) for matrix in nudged))
             last = height
     return peaks

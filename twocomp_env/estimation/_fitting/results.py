@@ -1,10 +1,11 @@
 """What a fit returns."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from twocomp_env._base import Floats, PathLike, format_document, write_text
+from twocomp_env._base import Floats, Ints, PathLike, format_document, write_text
 from twocomp_env._model import (
     IN_SERVICE,
     READING_KEYS,
@@ -14,7 +15,14 @@ from twocomp_env._model import (
     format_of,
     model_from_dict,
 )
-from twocomp_env.estimation._logs import U1_COST_KEYS, Log, read_costs, unfilled_costs
+from twocomp_env.estimation._logs import (
+    FAILURE_HINT,
+    U1_COST_KEYS,
+    Log,
+    for_states,
+    read_costs,
+    unfilled_costs,
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -68,6 +76,35 @@ class Start:
         return len(self.log_likelihoods) - 1
 
 
+@dataclasses.dataclass(frozen=True)
+class Trial:
+    """A chain and a number of bins, and their score on held-out lives. Higher is better."""
+
+    states: int
+    bins: int | None
+    score: float = -math.inf
+
+
+@dataclasses.dataclass(frozen=True)
+class Choice:
+    """The best of the trials, and the levels at which its remaining lives held."""
+
+    best: Trial
+    trials: tuple[Trial, ...]
+    life_levels: tuple[float, ...]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Survival:
+    """At each age in periods: the lives that reached it, and two shares that outlive it."""
+
+    age: Ints
+    at_risk: Ints
+    kaplan_meier: Floats
+    model: Floats
+    of_a_new_part: bool
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """The most likely matrices for a log.
@@ -82,7 +119,7 @@ class Fit:
         converged: Whether the best start reached a peak, rather than the limit on iterations.
         iterations: How many iterations the best start made.
         starts: Every start, in the order in which they were run.
-        undetermined: The rows that the log does not determine, such as "u2_transition[2][0]".
+        undetermined: The rows that the log does not determine, such as `u2_transition[2][0]`.
         counts: How often each entry's event happened; for U2, how often it is expected to have.
         bic: For each number of hidden states tried, and for 1, the BIC. The lowest is best.
         structure: "wear" or "free".
@@ -110,6 +147,9 @@ class Fit:
     entry_belief: Floats | None = None
     unseen_signals: tuple[int, ...] = ()
     doubts: tuple[str, ...] = ()
+    _choice: Choice | None = None
+    _is_chain: bool = False
+    _survival: Survival | None = None
 
     @property
     def hidden_states(self) -> int:
@@ -129,6 +169,8 @@ class Fit:
                 or a whole model, whose matrices are left out.
         """
         prices, one_part = read_costs(costs), self.log.conventions.one_part
+        check_priced(self.log, prices)
+        prices = for_states(prices, self.hidden_states)
         if prices.get("one_part") and not one_part:
             raise ModelError(f"the log has a U1, so the costs need {' and '.join(U1_COST_KEYS)}")
         stale = {*READING_KEYS, *((*U1_COST_KEYS, "u1_labels") if one_part else ())}
@@ -164,6 +206,8 @@ class Fit:
             "entry_u1": None if self.entry_u1 is None else self.entry_u1.tolist(),
             "stand_ins": stand_ins or None,
             "doubts": self.doubts or None,
+            "failure_unseen": self.log.breakdown in (None, *self.unseen_signals) or None,
+            "life_levels": self._choice.life_levels if self._choice and self._is_chain else None,
         }
         document = self.matrices.to_dict()
         document |= {key: value for key, value in remembered.items() if value is not None}
@@ -173,6 +217,14 @@ class Fit:
         return (
             f"<Fit: {self.hidden_states} hidden states, signal log-likelihood "
             f"{self.signal_log_likelihood:.2f}, {'' if self.converged else 'not '}converged>"
+        )
+
+
+def check_priced(log: Log, costs: Mapping[str, Any]) -> None:
+    """Refuse the cost of a failure for a log that does not say what one is."""
+    if "failure_cost" in costs and log.breakdown is None:
+        raise ModelError(
+            f"the costs have a failure_cost, but the log has no failure. {FAILURE_HINT}"
         )
 
 

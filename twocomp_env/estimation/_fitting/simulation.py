@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from twocomp_env._base import Floats, Ints, whole_number
+from twocomp_env._base import Floats, Ints, read_seed, whole_number
 from twocomp_env._model import FINDING_KEYS, Model, ModelLike, load_model, refuse_options
-from twocomp_env._simulation import MAX_SYSTEMS, observation_mode, rollout
+from twocomp_env._simulation import MAX_SYSTEMS
+from twocomp_env._walking import Walker, view_of
 from twocomp_env.estimation._logs import MAX_ROWS, Conventions, Log
 
 
@@ -36,14 +37,14 @@ def simulate_log(
     model = load_model(model)
     check_can_be_logged(model)
     rows = count_rows(units, periods) // units
-    mode = observation_mode(policy, observation)
-    if policy is None:
-        steps = rollout(_nothing, _unmaintained(model), mode, units, rows, seed)
-    else:
-        steps = rollout(policy, model, mode, units, rows, seed)
+    agent, run_on = (_nothing, _unmaintained(model)) if policy is None else (policy, model)
+    # There is only one batch, so the agent need not be examined for what would leak into another.
+    walker = Walker(agent, view_of(agent, run_on, observation, None))
     u1, signal, action = np.zeros((3, rows, units), dtype=np.int16)
-    for period, (now, actions) in enumerate(steps):
-        u1[period], signal[period], action[period] = now.mode, now.signal, actions
+    for period, step in enumerate(
+        walker.walk(units, rows, np.random.SeedSequence(read_seed(seed)))
+    ):
+        u1[period], signal[period], action[period] = step.mode, step.signal, step.action
         if progress:
             progress(period + 1, rows)
     signal[signal == model.to_momdp().start_signal] = -1

@@ -39,18 +39,13 @@ def kept_possible(point: Point, shape: Shape, unseen: tuple[int, ...]) -> tuple[
     """The matrices, without the zeros by which the next log could be called impossible.
 
     The unseen signals share half a reading, alike in all working states: they move no belief.
-    The states that were never seen to break down share half a breakdown, the more worn the more.
     """
     (moves, signal, *_), (counts, readings, *entries) = point.matrices, point.expected.counts
     rare = 1.0 * np.isin(np.arange(signal.shape[1]), unseen) * shape.allowed[1]
     extra = 0.5 * proportions(rare, rare) + _NEVER * shape.allowed[1]
     signal = signal + extra / (readings.sum() + 1)
     if shape.working < shape.size:
-        counts = counts.sum(axis=0)[:-1]
-        shares = (counts[:, -1] < 0.5) * 0.4 ** np.arange(shape.working)[::-1]
-        hazards = 0.5 * proportions(shares, shares) / (counts.sum(axis=1) + 1)
-        moves = moves.copy()
-        moves[:, :-1] += hazards[:, np.newaxis] * (np.eye(shape.size)[-1] - moves[:, :-1])
+        moves = shape.with_unseen_breakdowns(moves, counts.sum(axis=0)[:-1])
     return moves, proportions(signal, signal), *map(shrunk_entry, entries)
 
 

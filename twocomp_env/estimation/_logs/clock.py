@@ -10,6 +10,14 @@ from twocomp_env.estimation._logs.log import LogError
 # How early or late an inspection may be and still be on schedule, as a share of the period.
 LEEWAY = 0.25
 _CALENDAR_UNITS = {"day": "D", "month": "M", "year": "Y"}
+# The median gap is the period if this share of the gaps fits it. A shorter gap needs more, and
+# may be only so many times shorter, since a short enough period fits anything.
+_REGULAR, _REGULAR_IF_SHORTER, _MOST_TIMES_SHORTER = 0.9, 0.95, 5
+# The shorter gaps that are tried, as quantiles.
+_SHORTER = (0.25, 0.1)
+# A length this near to whole months, or to a whole number of a smaller unit, is taken for it.
+_MONTHS_SLACK, _UNITS_SLACK = 0.1, 0.15
+_YEARS = (1800, 2200)
 
 
 def on_schedule(steps: Floats) -> Bools:
@@ -48,19 +56,21 @@ def usual_length(times: Times, counts: Bools, follows: Bools, repair: Bools) -> 
         if len(gaps):
             median = float(np.quantile(gaps, 0.5, method="lower"))
             trials.append((on_schedule(gaps / median).mean(), median, gaps))
-            if (np.abs(gaps / median - 1) <= LEEWAY).mean() >= 0.9:
+            if (np.abs(gaps / median - 1) <= LEEWAY).mean() >= _REGULAR:
                 break
     if not trials:
         return None
     share, usual, gaps = max(reversed(trials), key=lambda trial: trial[0])
-    for shorter in np.quantile(gaps, [0.25, 0.1], method="lower") if share < 0.9 else ():
-        if shorter > usual / 5 and on_schedule(gaps / shorter).mean() >= 0.95:
+    for shorter in np.quantile(gaps, _SHORTER, method="lower") if share < _REGULAR else ():
+        fits = on_schedule(gaps / shorter).mean() >= _REGULAR_IF_SHORTER
+        if fits and shorter > usual / _MOST_TIMES_SHORTER:
             usual = float(np.median(gaps[gaps <= shorter * (1 + 2 * LEEWAY)]))
             break
     if dated:
         # Rounds that fall anywhere in their month have only roughly a month between them.
-        slack = 0 if not (gaps % (7 * DAY)).any() else 0.1 if share >= 0.9 else LEEWAY
-        return _in_round_units(usual, slack)
+        slack = _MONTHS_SLACK if share >= _REGULAR else LEEWAY
+        weekly = not (gaps % (7 * DAY)).any()
+        return _in_round_units(usual, 0 if weekly else slack)
     return format_length(max(float(f"{usual:.3g}"), 1e-9), None) if usual < 1 - LEEWAY else None
 
 
@@ -71,14 +81,14 @@ def _in_round_units(seconds: float, months_slack: float) -> str:
         return format_length(round(months), "month")
     for unit in ("day", "hour", "minute"):
         count = seconds / SECONDS[unit]
-        if round(count) and abs(count / round(count) - 1) < 0.15:
+        if round(count) and abs(count / round(count) - 1) < _UNITS_SLACK:
             return format_length(round(count), unit)
     return format_length(round(seconds), "second")
 
 
 def _in_numbers(values: Floats, follows: Bools, count: float, unit: str) -> float:
     """What a length with a unit comes to, for numbers that may be years, such units, or periods."""
-    are_years = values.min() > 1800 and values.max() < 2200
+    are_years = values.min() > _YEARS[0] and values.max() < _YEARS[1]
     if are_years and (unit == "year" or (unit == "month" and values.dtype.kind == "f")):
         return count * SECONDS[unit] / SECONDS["year"]
     steps = np.diff(values)[follows[1:]]

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twocomp_env.estimation._logs.table import Column, Table, option
+from twocomp_env.estimation._logs.table import Column, RawLog, option
 from twocomp_env.estimation._logs.values import number, whole
+from twocomp_env.estimation._logs.year_parts import spelled_as_dates
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
@@ -19,7 +20,6 @@ _MONTH_NUMBERS = {
 }
 _GROUPED = re.compile(r"\d{1,3}([,. ']\d{3})+")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
-_YEAR_AND_MONTH = re.compile(r"\d{4}\.(0?[1-9]|1[0-2])")
 _TIME = re.compile(
     r"[ t,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|[a-z]{2,4}t|utc|gmt|)"
     r" ?([+-]\d\d(?::?\d\d)?)?(?: \(.*\))?( \d{4})?$"
@@ -44,11 +44,12 @@ class Times:
     elapsed: NDArray[Any]
 
 
-def read_periods(column: Column, date_order: str | None) -> Times:
-    """The value of each of the column's texts."""
+def read_periods(column: Column, date_order: str | None, length: str | None) -> Times:
+    """The value of each of the column's texts. `length` is that of a period, if it is known."""
+    column = dataclasses.replace(column, texts=spelled_as_dates(column, length))
     numbers = _numbers(column.texts)
     are_numbers = np.array([each is not None for each in numbers])
-    if are_numbers.all() and not _look_like_dates(column.texts):
+    if are_numbers.all() and not all(map(_COMPACT_DATE.fullmatch, column.texts)):
         values = np.array(numbers)
         return Times(values, values)
     if not are_numbers.all() and are_numbers[column.codes].mean() > 0.5:
@@ -64,7 +65,7 @@ def read_periods(column: Column, date_order: str | None) -> Times:
     return Times(*np.array(instants, dtype=np.int64).astype("datetime64[s]").T)
 
 
-def with_day_numbers_as_dates(table: Table, origin: datetime.datetime = _SHEET_ORIGIN) -> Table:
+def with_day_numbers_as_dates(table: RawLog, origin: datetime.datetime = _SHEET_ORIGIN) -> RawLog:
     """Dates that have lost their format are a spreadsheet's count of days."""
     column = table["period"]
     if "date" not in column.header.lower() or not all(
@@ -75,14 +76,9 @@ def with_day_numbers_as_dates(table: Table, origin: datetime.datetime = _SHEET_O
         text and (origin + round(number(text) * 86_400) * _SECOND).isoformat()
         for text in column.texts
     ]
-    return Table(table.columns | {"period": dataclasses.replace(column, texts=texts)}, table.others)
-
-
-def _look_like_dates(texts: list[str]) -> bool:
-    """20240131 is a day. 2024.03 is a month beside other such, and 2024.3 a decimal year."""
-    if all(map(_YEAR_AND_MONTH.fullmatch, texts)):
-        return any(len(text) == len("2024.03") for text in texts)
-    return all(map(_COMPACT_DATE.fullmatch, texts))
+    return RawLog(
+        table.columns | {"period": dataclasses.replace(column, texts=texts)}, table.others
+    )
 
 
 def _numbers(texts: list[str]) -> list[float | None]:

@@ -16,7 +16,7 @@ from twocomp_env._base import Ints
 from twocomp_env.estimation._logs.encodings import detect_encoding, undecodable_line
 from twocomp_env.estimation._logs.headers import ColumnNames, Header, closeness
 from twocomp_env.estimation._logs.log import LogError, warn
-from twocomp_env.estimation._logs.table import MAX_TITLE_ROWS, Table, and_the_rest, option
+from twocomp_env.estimation._logs.table import MAX_TITLE_ROWS, RawLog, and_the_rest, option
 
 _SPACES = " "
 _DELIMITERS = ",;\t|" + _SPACES
@@ -26,7 +26,7 @@ _CELLS_AT_ONCE = 2_000_000
 
 def read_delimited(
     path: Path, names: ColumnNames, encoding: str | None, progress: Callable[[int, int], None]
-) -> Table:
+) -> RawLog:
     """The columns of a CSV or TSV file."""
     encoding, guessed = (_checked(encoding), False) if encoding else detect_encoding(path)
     try:
@@ -56,7 +56,7 @@ def _checked(encoding: str) -> str:
         raise ValueError(f"encoding is {encoding!r}, expected one such as 'cp1252'") from None
 
 
-def _read(file: TextIO, names: ColumnNames, report: Callable[[], None]) -> Table:
+def _read(file: TextIO, names: ColumnNames, report: Callable[[], None]) -> RawLog:
     head = file.read(_HEAD_CHARACTERS)
     headers = {delimiter: names.find(_records(head, delimiter)) for delimiter in _DELIMITERS}
     # Spaces stand inside cells too, so they win only by naming more of the columns.

@@ -1,6 +1,7 @@
 """Warnings about a log that can be read, but may not mean what it says."""
 
 import math
+import re
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from twocomp_env.estimation._logs.table import (
     ABOUT_WORK,
     REPLACING,
     Column,
-    Table,
+    RawLog,
     listed,
     option,
     quoted,
@@ -30,12 +31,18 @@ from twocomp_env.estimation._logs.values import BLANKS, spelling
 
 IN_SERVICE_HINT = "--entry in-service (entry='in-service' in Python)"
 _NO_WORK = BLANKS | {"0", "no", "false", "nothing"}
+_ABOUT_FAILURE = re.compile(r"fail|broke|breakdown|fault|trip|event", re.IGNORECASE)
+_ABOUT_AGE = re.compile(r"(?<![a-z])age(?![a-z])|cycle|hours", re.IGNORECASE)
 _LONG_GAP = 100
 # Numbered rows that are never nearer than this are readings of a meter.
 _METER = 20
+# Each of these trades false alarms against missed ones. Falls must outnumber rises by this many
+# standard deviations; under this share of gaps are one period; worn entry has these odds.
+_BACKWARD_DEVIATIONS, _FEW_SINGLE_GAPS, _WORN_ODDS = 1.7, 0.1, 10
+_WORN_SHARES_TRIED = (0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1)
 
 
-def warn_of_histories(log: Log, table: Table, source: Ints) -> None:
+def warn_of_histories(log: Log, table: RawLog, source: Ints) -> None:
     """Say where U1 is worn when it should be new, or where replacements seem to be missing."""
     first, before = first_rows(log), np.roll(log.u1, 1)
     replaced = u1_replaced(log)
@@ -78,12 +85,12 @@ def warn_of_histories(log: Log, table: Table, source: Ints) -> None:
         warn(doubt)
 
 
-def _backward_scale(log: Log, table: Table, moves: Bools) -> str:
+def _backward_scale(log: Log, table: RawLog, moves: Bools) -> str:
     """Wear raises U1's state. Only a replacement that was left out makes it fall, and to 0."""
     change = np.diff(log.u1, prepend=np.int16(0)) * moves
     falls = np.count_nonzero((change < 0) & (log.u1 > 0))
     rises = np.count_nonzero(change > 0)
-    if not falls or falls - rises < 1.7 * math.sqrt(falls + rises):
+    if not falls or falls - rises < _BACKWARD_DEVIATIONS * math.sqrt(falls + rises):
         return ""
     labels = log.conventions.u1_labels or tuple(map(str, range(log.u1_states)))
     return (
@@ -93,7 +100,7 @@ def _backward_scale(log: Log, table: Table, moves: Bools) -> str:
     )
 
 
-def _unused_actions(log: Log, table: Table, source: Ints) -> str:
+def _unused_actions(log: Log, table: RawLog, source: Ints) -> str:
     """Another column that seems to hold replacements: by its words, its name or its codes."""
     suspects = []
     for header, column in table.others.items():
@@ -105,7 +112,15 @@ def _unused_actions(log: Log, table: Table, source: Ints) -> str:
             coded = set(words) - _NO_WORK <= {"1", "2", "3", "12", "yes", "true", "x"}
             # Work is an event: it comes and goes within a unit's history, and seldom lasts.
             passing = filled & ~np.roll(filled, 1) & ~first_rows(log)
-            if ABOUT_WORK.search(header.lower()) or (coded and 2 * passing.sum() > filled.sum()):
+            event = coded and 2 * passing.sum() > filled.sum()
+            if _ABOUT_FAILURE.search(header):
+                if len(unread := source[filled]) and len(words) <= 3 and log.breakdown is None:
+                    return (
+                        f"{column.describe(unread.min())} may be a breakdown, but that column is "
+                        f"not read. If it marks them, give --failure-column {_typed(header)} "
+                        "(failure_column= in Python)"
+                    )
+            elif ABOUT_WORK.search(header.lower()) or event:
                 changes = (np.diff(column.codes[source], prepend=0) != 0) & ~first_rows(log)
                 suspect = some & changes.any()
         if (
@@ -124,6 +139,26 @@ def _unused_actions(log: Log, table: Table, source: Ints) -> str:
     )
 
 
+def _typed(header: str) -> str:
+    return header if header.isidentifier() else quoted(header)
+
+
+def warn_of_ages(log: Log, table: RawLog) -> None:
+    """Say where the log gives units' ages at their first row, which a model cannot use."""
+    headers = [header for header in table.others if log.in_service]
+    if log.period.dtype.kind != "M" and len(log) > len(log.units):
+        firsts, lasts = log.period[log.offsets[:-1]], log.period[log.offsets[1:] - 1]
+        if np.ptp(firsts) > np.median(lasts - firsts) / 4 and np.ptp(firsts) > 1:
+            headers.append(table["period"].header)
+    for header in filter(_ABOUT_AGE.search, headers):
+        taken = "alike" if log.in_service else f"new. If they are not, give {IN_SERVICE_HINT}"
+        warn(
+            f"column {quoted(header)} seems to give each unit's age, but ages at entry cannot be "
+            f"used: at their first row all units are taken to be {taken}"
+        )
+        return
+
+
 def warn_of_gaps(log: Log, header: str, *, guessed: bool, for_model: bool) -> None:
     """Say where the gaps look more like a wrong period or a slip than like missed inspections."""
     if log.gap.max() == 1:
@@ -131,7 +166,7 @@ def warn_of_gaps(log: Log, header: str, *, guessed: bool, for_model: bool) -> No
     gaps, dated = log.gap[~first_rows(log)], log.period.dtype.kind == "M"
     usual, length = int(np.quantile(gaps, 0.5, method="lower")), log.conventions.period_length
     remedy = f". If a period is longer, give its length with {option('period_length')}"
-    if len(gaps) > 2 and (gaps == 1).mean() < 0.1:
+    if len(gaps) > 2 and (gaps == 1).mean() < _FEW_SINGLE_GAPS:
         doubt = (
             f"column {quoted(header)}: inspections are usually {usual:,} periods apart, and those "
             f"between are taken as missed{remedy * (not (dated and for_model))}"
@@ -177,9 +212,9 @@ def warn_of_worn_entry(log: Log, model: Model) -> None:
     first = log.offsets[:-1][log.signal[log.offsets[:-1]] != UNREAD]
     signals, counts = np.unique(log.signal[first], return_counts=True)
     chances = sensor_of(model)[:, signals] + 1e-12
-    shares = np.array([0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1])[:, np.newaxis, np.newaxis]
+    shares = np.array(_WORN_SHARES_TRIED)[:, np.newaxis, np.newaxis]
     evidence = np.log(1 + shares * (chances / chances[0] - 1)) @ counts
-    if evidence.max() >= math.log(10):
+    if evidence.max() >= math.log(_WORN_ODDS):
         odds = sensor_of(model)[evidence.max(axis=0).argmax()] / (sensor_of(model)[0] + 1e-12)
         worn = first[odds[log.signal[first]] > 1]
         at = worn[odds[log.signal[worn]].argmax()]

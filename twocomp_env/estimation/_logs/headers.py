@@ -1,6 +1,7 @@
 """Finding the row that names a log's columns."""
 
 import dataclasses
+import re
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 from twocomp_env.estimation._logs.log import COLUMNS, LogError
 from twocomp_env.estimation._logs.table import (
     MAX_TITLE_ROWS,
-    TableBuilder,
+    UNIT_PART,
+    RawLogBuilder,
     cell_text,
     letters,
     listed,
@@ -25,6 +27,9 @@ _ALSO_CALLED = {
     "action": ("actions", "action taken"),
 }
 _MOST_OTHER_COLUMNS = 50
+_ABOUT_LIVES = re.compile(r"life|duration|censor|time.?to.?fail|^ttf", re.IGNORECASE)
+_ONE_SENSOR = "A model has one signal, so several sensors cannot be read at once: try each alone"
+NO_LIFETIME_TABLES = "A table of lifetimes, with one row for each unit, cannot be used"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,6 +50,8 @@ class Header:
                 f"no column is named {' or '.join(map(quoted, self.missing))}; row {self.row} has "
                 f"{listed(filter(None, self.cells))}. Give other names with {option('columns')}, "
                 "as in --columns unit=Machine,period=Week"
+                + f". {NO_LIFETIME_TABLES}"
+                * any(map(_ABOUT_LIVES.search, self.cells))
             )
         for first, *others in self.positions.values():
             if others:
@@ -54,11 +61,11 @@ class Header:
                 )
         return {name: positions[0] for name, positions in self.positions.items()}
 
-    def builder(self) -> TableBuilder:
+    def builder(self) -> RawLogBuilder:
         """A builder for the rows below."""
         ours = self.check()
         others = [at for at, cell in enumerate(self.cells) if cell and at not in ours.values()]
-        return TableBuilder(self.cells, ours, others[:_MOST_OTHER_COLUMNS])
+        return RawLogBuilder(self.cells, ours, others[:_MOST_OTHER_COLUMNS])
 
 
 class ColumnNames:
@@ -68,6 +75,7 @@ class ColumnNames:
         given: The user's names, or lists of them where files differ. Each column is needed too.
         remembered: A model's names for all five.
         needed: The columns without which a row is no header.
+        failure: The name of a column that marks breakdowns. `needed` may have "failure".
         excused: Columns whose given name may be meant for another table.
         only: For a second table beside the log: its columns, which may have their usual names
             even where the user gave others.
@@ -79,6 +87,7 @@ class ColumnNames:
         remembered: Sequence[str] | None,
         needed: Sequence[str],
         *,
+        failure: str | None = None,
         excused: Sequence[str] = (),
         only: Sequence[str] = (),
     ) -> None:
@@ -95,9 +104,11 @@ class ColumnNames:
                 f"columns has {quoted(name)}, expected {listed(COLUMNS)}: ours comes first, "
                 "as in --columns unit=Machine"
             )
+        if failure:
+            self._given["failure"] = [failure]
         taken = [key for texts in self._given.values() for key in set(map(letters, texts))]
         if len(set(taken)) < len(taken):
-            raise ValueError(f"columns gives one name to two columns: {given}")
+            raise ValueError(f"columns gives one name to two columns: {self._given}")
         self._names = {}
         for name, recalled in zip(COLUMNS, remembered or COLUMNS, strict=True):
             usual = map(letters, (recalled, name, *_ALSO_CALLED.get(name, ())))
@@ -106,10 +117,14 @@ class ColumnNames:
                 own += [each for each in usual if each not in taken]
             if name in (only or COLUMNS):
                 self._names[name] = own
+        if failure:
+            self._names["failure"] = [letters(failure)]
+        units = self._given.get("unit") or (remembered or ())[:1]
+        self._unit_parts = [[*map(letters, text.split("+"))] for text in units if "+" in text]
         self._needed = [
             name
             for name in self._names
-            if name in needed or (name in self._given and name not in excused)
+            if name in needed or (name in self._given and name not in (*excused, "failure"))
         ]
 
     def find(self, rows: Iterable[Sequence[Any]]) -> Header:
@@ -129,10 +144,23 @@ class ColumnNames:
                 f"row {number} says {quoted(cells[0])}, expected format {FORMAT}; "
                 "a later format needs a later release of twocomp"
             )
+
+        def places(choice: str) -> list[int]:
+            return [at for at, key in enumerate(keys) if key == choice]
+
+        sensors = [
+            each for text in self._given.get("signal", ()) for each in re.split("[+,]", text)
+        ]
+        if len(set(map(letters, sensors)) & set(keys)) > 1:
+            raise LogError(f"row {number} has the signals {listed(sensors)}. {_ONE_SENSOR}")
         positions: dict[str, list[int]] = {}
+        for parts in self._unit_parts:
+            if not positions and not places("".join(parts)) and all(map(places, parts)):
+                names = ["unit", *(UNIT_PART + part for part in parts[1:])]
+                positions = dict(zip(names, map(places, parts), strict=True))
         for name, choices in self._names.items():
-            for choice in choices:
-                found = [at for at, key in enumerate(keys) if key == choice]
+            for choice in () if name in positions else choices:
+                found = places(choice)
                 if found and found not in positions.values():
                     positions[name] = found
                     break

@@ -8,11 +8,22 @@ import numpy as np
 from twocomp_env._base import Bools, Ints
 from twocomp_env._model import IN_SERVICE, MAX_SIGNALS, MAX_U1_STATES
 from twocomp_env.estimation._logs.dates import read_periods
-from twocomp_env.estimation._logs.doubts import warn_of_gaps, warn_of_histories, warn_of_unseen
+from twocomp_env.estimation._logs.doubts import (
+    warn_of_ages,
+    warn_of_gaps,
+    warn_of_histories,
+    warn_of_unseen,
+)
+from twocomp_env.estimation._logs.failures import kept_past_the_limit, marked_broken
 from twocomp_env.estimation._logs.log import COLUMNS, Conventions, Log, LogError, warn
+from twocomp_env.estimation._logs.mixed_histories import warn_of_missing_replacements
 from twocomp_env.estimation._logs.placing import Rows, placed
-from twocomp_env.estimation._logs.signals import read_measurements, signal_conventions
-from twocomp_env.estimation._logs.table import Table, letters, option, quoted
+from twocomp_env.estimation._logs.signals import (
+    measurements_of,
+    read_measurements,
+    signal_conventions,
+)
+from twocomp_env.estimation._logs.table import RawLog, letters, option, quoted
 from twocomp_env.estimation._logs.values import (
     checked_labels,
     level_meanings,
@@ -25,6 +36,8 @@ from twocomp_env.estimation._logs.values import (
 
 _MOST = {"u1": MAX_U1_STATES, "signal": MAX_SIGNALS, "action": 4}
 _MOST_GROUPS = 30
+# A column names a unit's group if this share of its cells agrees. The rest are taken for slips.
+_AGREEING = 0.98
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,8 +47,9 @@ class Request:
     conventions: Conventions
     u1: int
     signal: int
-    bins: int | None
+    bins: int | str | None
     for_model: bool
+    ends_in_failure: bool
 
     def labelled(self, u1: Any, signal: Any, action: Any, failure: str | None) -> "Request":
         """The request with the user's labels in place of those known, and all of them checked."""
@@ -62,7 +76,7 @@ class Request:
         return dataclasses.replace(self, conventions=dataclasses.replace(known, **changes))
 
 
-def interpret(table: Table, is_order: Bools, request: Request) -> Log:
+def interpret(table: RawLog, is_order: Bools, request: Request) -> Log:
     """The log that a table holds. `is_order` marks the rows that are work orders."""
     conventions = dataclasses.replace(request.conventions, column_names=_unusual_headers(table))
     if not request.for_model:
@@ -70,7 +84,7 @@ def interpret(table: Table, is_order: Bools, request: Request) -> Log:
         conventions = signal_conventions(table["signal"], conventions, request.bins)
     _refuse_remarks(table)
     units, unit = read_units(table["unit"])
-    times = read_periods(table["period"], conventions.date_order)
+    times = read_periods(table["period"], conventions.date_order, conventions.period_length)
     cells = _read_cells(table, conventions, request)
     sizes = {
         name: getattr(request, name) or len(getattr(conventions, f"{name}_labels") or ())
@@ -79,13 +93,18 @@ def interpret(table: Table, is_order: Bools, request: Request) -> Log:
     unsized = [name for name, size in sizes.items() if not size]
     sizes |= {name: max(int(cells[name].max()) + 1, 1) for name in unsized}
     breakdown = None
+    measured = measurements_of(table["signal"], conventions) if conventions.signal_edges else None
     if conventions.failure_signal is not None:
         meanings = level_meanings(conventions.signal_labels, MAX_SIGNALS)
         breakdown = meanings[spelling(conventions.failure_signal)]
         sizes["signal"] = max(sizes["signal"], breakdown + 1)
+        cells["signal"][marked_broken(table, measured, conventions)] = breakdown
 
-    rows = Rows(np.arange(len(table), dtype=np.int32), unit, **cells, is_order=is_order)
-    rows, gaps, length = placed(rows, table, times, conventions.period_length, breakdown)
+    source = np.arange(len(table), dtype=np.int32)
+    rows = Rows(source, unit, **cells, signal_source=source, is_order=is_order)
+    rows, gaps, length = placed(
+        rows, table, times, conventions.period_length, breakdown, request.ends_in_failure
+    )
     where = table["unit"]
     log = Log(
         units=units,
@@ -102,16 +121,21 @@ def interpret(table: Table, is_order: Bools, request: Request) -> Log:
         files=where.files,
         file=None if where.file is None else where.file[rows.source],
         groups=_groups(table, rows),
+        _measurement=None if measured is None else measured[rows.signal_source],
+        _bins=request.bins,
     )
+    log = kept_past_the_limit(log)
     guessed = conventions.period_length is None
     warn_of_gaps(log, table["period"].header, guessed=guessed, for_model=request.for_model)
     warn_of_histories(log, table, rows.source)
+    warn_of_missing_replacements(log, table, rows.source)
+    warn_of_ages(log, table)
     for name in unsized:
         warn_of_unseen(table[name], cells[name], name)
     return log
 
 
-def _read_cells(table: Table, conventions: Conventions, request: Request) -> dict[str, Ints]:
+def _read_cells(table: RawLog, conventions: Conventions, request: Request) -> dict[str, Ints]:
     """U1's states, the signals and the actions. One error tells of every column that is wrong."""
 
     def read(name: str) -> Ints:
@@ -135,7 +159,7 @@ def _read_cells(table: Table, conventions: Conventions, request: Request) -> dic
     return cells
 
 
-def _unusual_headers(table: Table) -> tuple[str, ...] | None:
+def _unusual_headers(table: RawLog) -> tuple[str, ...] | None:
     headers = tuple(table[name].header if name in table else name for name in COLUMNS)
     if len(set(headers)) < len(headers):
         # A column of ours is absent, and another goes by its name.
@@ -144,7 +168,7 @@ def _unusual_headers(table: Table) -> tuple[str, ...] | None:
 
 
 def _with_numbering_from_one(
-    table: Table, conventions: Conventions, request: Request
+    table: RawLog, conventions: Conventions, request: Request
 ) -> Conventions:
     """Units start new, so a U1 that is never 0 is numbered from 1; so too may signals be."""
     labels: dict[str, Any] = {}
@@ -168,7 +192,7 @@ def _with_numbering_from_one(
     return dataclasses.replace(conventions, **labels)
 
 
-def _refuse_remarks(table: Table) -> None:
+def _refuse_remarks(table: RawLog) -> None:
     """A total or a footnote could as well be an inspection that lost its cells."""
     period = table["period"]
     if "" in period.texts:
@@ -180,7 +204,7 @@ def _refuse_remarks(table: Table) -> None:
         )
 
 
-def _groups(table: Table, rows: Rows) -> dict[str, tuple[str, ...]]:
+def _groups(table: RawLog, rows: Rows) -> dict[str, tuple[str, ...]]:
     """The other columns that hold one of a few texts for each unit, whatever the row."""
     groups = {}
     for header, column in table.others.items():
@@ -190,6 +214,9 @@ def _groups(table: Table, rows: Rows) -> dict[str, tuple[str, ...]]:
         filled = np.array(list(map(bool, column.texts)))[codes]
         of_unit = np.full(rows.unit[-1] + 1, -1)
         of_unit[rows.unit[filled]] = codes[filled]
-        if len(set(of_unit) - {-1}) > 1 and (codes == of_unit[rows.unit])[filled].mean() > 0.98:
+        if (
+            len(set(of_unit) - {-1}) > 1
+            and (codes == of_unit[rows.unit])[filled].mean() > _AGREEING
+        ):
             groups[header] = tuple(np.array([*column.texts, ""], dtype=object)[of_unit])
     return groups

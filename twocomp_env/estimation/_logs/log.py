@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twocomp_env._base import Bools, Ints, PathLike, require_extra
+from twocomp_env._base import Bools, Floats, Ints, PathLike, require_extra
 from twocomp_env._model import ACTION_NAMES, IN_SERVICE, REPLACE_U1, REPLACE_U2, parse_length
 from twocomp_env.estimation._logs.writing import check_destination, write_rows
 
@@ -29,7 +30,18 @@ class LogError(ValueError):
 
 
 class LogWarning(UserWarning):
-    """A log was read, but something in it deserves a look."""
+    """A log was read, but something in it deserves a look. Such doubts are read as follows.
+
+    - A unit that does not look new at its start is taken as new all the same.
+    - A U1 or a reading that falls with no replacement, and an outlier, are taken as written.
+    - A broken U2 that works again was replaced in its last broken row.
+    - A breakdown of a U2 that is new in that row is not read, in a fit.
+    - Another column that looks like actions, failures or a part of the unit's name is not read.
+    - Without a `u1` column the log is of one part, even beside U1's costs.
+    - Long or irregular gaps, and weekends, are missed inspections.
+    - `#N/A` as an action, and the cells that a short row between spaces lacks, are empty.
+    - Names that differ only in case or punctuation are different units.
+    """
 
 
 def warn(message: str) -> None:
@@ -51,6 +63,9 @@ class Conventions:
     failure_signal: str | None = None
     signal_edges: tuple[float, ...] | None = None
     one_part: bool | None = None
+    failure_column: str | None = None
+    fails_above: float | None = None
+    fails_below: float | None = None
 
     @classmethod
     def of(cls, document: Mapping[str, Any]) -> Conventions:
@@ -93,8 +108,15 @@ class Log:
     files: tuple[str, ...] = ()
     file: Ints | None = None
     groups: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    # What the signals were cut from, NaN where nothing was, and the `bins` that cut them.
+    _measurement: Floats | None = None
+    _bins: int | str | None = None
+    # Whether it was read so as to leave the number of hidden states to `fit`.
+    _states_open: bool = False
 
     def __post_init__(self) -> None:
+        if self._measurement is not None and len(self._measurement) != len(self):
+            object.__setattr__(self, "_measurement", None)
         if len(self.gap) != len(self):
             object.__setattr__(self, "gap", self._plain_gaps())
         # Kernels index by these numbers without looking.
@@ -233,6 +255,27 @@ def working_signals(log: Log) -> Bools:
     """Which inspections have a signal, other than the breakdown."""
     read = log.signal != UNREAD
     return read if log.breakdown is None else read & (log.signal != log.breakdown)
+
+
+def readings(log: Log) -> Floats:
+    """Each inspection's measurement, or else its signal's number; NaN if unread or broken down."""
+    values = log.signal if log._measurement is None else log._measurement
+    return np.where(working_signals(log), values, np.nan)
+
+
+def some_units(log: Log, chosen: Bools) -> Log:
+    """The log of the chosen units alone."""
+    sizes = np.diff(log.offsets)
+    rows = np.repeat(chosen, sizes)
+    columns = ("period", "u1", "signal", "action", "row", "gap", "file", "_measurement")
+    kept = {key: getattr(log, key)[rows] for key in columns if getattr(log, key) is not None}
+    return dataclasses.replace(
+        log,
+        units=tuple(itertools.compress(log.units, chosen)),
+        offsets=np.append(0, sizes[chosen].cumsum()),
+        groups={key: tuple(itertools.compress(each, chosen)) for key, each in log.groups.items()},
+        **kept,
+    )
 
 
 def period_text(period: Any) -> str:

@@ -16,19 +16,23 @@ from twocomp_env.estimation._logs.log import (
     period_text,
     warn,
 )
-from twocomp_env.estimation._logs.table import Table, and_the_rest, quoted
+from twocomp_env.estimation._logs.mixed_histories import warn_of_mixed_units
+from twocomp_env.estimation._logs.table import RawLog, and_the_rest, latest, quoted
 
 _ROUNDING = 1e-6
+# Rows for one moment pass if they are at most this many times the other readings within a period.
+_TWICE_PER_SHARED = 10
 
 
 @dataclasses.dataclass(frozen=True)
 class Rows:
-    """What rows say. `source` is each one's position in its table."""
+    """What rows say. `source` is each one's position in its table, `signal_source` its signal's."""
 
     source: Ints
     unit: Ints
     u1: Ints
     signal: Ints
+    signal_source: Ints
     action: Ints
     is_order: Bools
 
@@ -42,7 +46,12 @@ class Rows:
 
 
 def placed(
-    rows: Rows, table: Table, times: Times, length: str | None, breakdown: int | None
+    rows: Rows,
+    table: RawLog,
+    times: Times,
+    length: str | None,
+    breakdown: int | None,
+    ends_in_failure: bool,
 ) -> tuple[Rows, Ints, str | None]:
     """One row for each unit and period, in order; each one's gap; and the period's length.
 
@@ -53,8 +62,11 @@ def placed(
     local = times.local[codes]
     times = Times(local, local if times.elapsed is times.local else times.elapsed[codes])
     follows, inspected = rows.follows, ~rows.is_order
+    broken = rows.signal == breakdown
+    if ends_in_failure:
+        broken[inspected] |= ~np.roll(rows[inspected].follows, -1)
     repair = (rows.action != 0) & (rows.signal == UNREAD)
-    length = length or usual_length(times, inspected, follows, repair)
+    length = length or usual_length(times, inspected, follows, repair | broken)
     clock = in_periods(times, follows & inspected, length)
     leeway = LEEWAY if local.dtype.kind == "M" else _ROUNDING
 
@@ -65,12 +77,17 @@ def placed(
         and (np.abs(steps - (gaps := np.rint(steps))) <= leeway).all()
         and gaps.all()
     ):
+        warn_of_mixed_units(table, rows.source, rows.unit, np.zeros_like(follows))
         return rows, _checked(gaps, rows, table), length
 
     inspections = rows[inspected]
     numbers, late = _schedule(inspections, clock[inspected], repair[inspected])
     shared = inspections.follows & (np.diff(numbers, prepend=0) == 0)
+    warn_of_mixed_units(table, inspections.source, inspections.unit, shared)
     _refuse_duplicates(inspections, times.elapsed[inspected], shared, table)
+    delay = _delays(inspections, clock[inspected], shared, broken[inspected])
+    numbers, late = numbers + delay, late - delay
+    shared = inspections.follows & (np.diff(numbers, prepend=0) == 0)
     moved = np.abs(late) > leeway
     if leeway == LEEWAY:
         moved &= ~_regular(inspections, clock[inspected])
@@ -89,7 +106,7 @@ def placed(
     return rows, _checked(gaps, rows, table), length
 
 
-def _in_order(rows: Rows, table: Table, times: Times) -> Rows:
+def _in_order(rows: Rows, table: RawLog, times: Times) -> Rows:
     """By unit and time. At one time, readings come before replacements."""
     codes, elapsed = table["period"].codes, times.elapsed
     ordered = times.local[codes[rows.is_order]]
@@ -109,13 +126,8 @@ def _without_early_orders(rows: Rows) -> Rows:
     """A unit's history starts at its first inspection, or at a replacement of U2 before that."""
     if not rows.is_order.any():
         return rows
-    opened = _latest(~rows.is_order | (rows.action & REPLACE_U2 != 0))
-    return rows[opened >= _latest(~rows.follows)]
-
-
-def _latest(chosen: Bools) -> Ints:
-    """For each row, the position of the last chosen row up to it, or -1."""
-    return np.maximum.accumulate(np.where(chosen, np.arange(len(chosen)), -1))
+    opened = latest(~rows.is_order | (rows.action & REPLACE_U2 != 0))
+    return rows[opened >= latest(~rows.follows)]
 
 
 def _regular(rows: Rows, clock: Floats) -> Bools:
@@ -129,7 +141,7 @@ def _schedule(rows: Rows, clock: Floats, repair: Bools) -> tuple[Floats, Floats]
 
     A regular unit's schedule may drift. Any other gets a fixed one, as near its rows as can be.
     """
-    follows, first = rows.follows, _latest(~rows.follows)
+    follows, first = rows.follows, latest(~rows.follows)
     since = clock - clock[first]
     steps = np.diff(clock, prepend=0) * follows
     counted_up = np.cumsum(np.rint(steps))
@@ -147,8 +159,18 @@ def _schedule(rows: Rows, clock: Floats, repair: Bools) -> tuple[Floats, Floats]
     # A replacement just before a period's inspection belongs to the period before.
     opens = ~follows | (np.diff(numbers, prepend=0) != 0)
     early = (rows.action != 0) & ~np.roll(opens, -1) & ((late < -_ROUNDING) | (repair & opens))
-    back = _latest(early[::-1])[::-1] >= _latest(np.roll(opens, -1)[::-1])[::-1]
+    back = latest(early[::-1])[::-1] >= latest(np.roll(opens, -1)[::-1])[::-1]
     return numbers - back, late + back
+
+
+def _delays(rows: Rows, clock: Floats, shared: Bools, broken: Bools) -> Ints:
+    """1 for the rows that go to the next period: a breakdown, and what follows it in its own.
+
+    That is where the unit was seen to work earlier in the period, and so lived into the next.
+    """
+    working = ~broken & (rows.signal != UNREAD) & (rows.action & REPLACE_U2 == 0)
+    later = shared & broken & np.roll(working, 1) & (np.diff(clock, prepend=0) > 0)
+    return 1 * (latest(later) > latest(~shared))
 
 
 def _with_orders(rows: Rows, clock: Floats, numbers: Floats, late: Floats) -> Floats:
@@ -172,13 +194,13 @@ def _with_orders(rows: Rows, clock: Floats, numbers: Floats, late: Floats) -> Fl
     return everything
 
 
-def _refuse_duplicates(rows: Rows, elapsed: np.ndarray, shared: Bools, table: Table) -> None:
+def _refuse_duplicates(rows: Rows, elapsed: np.ndarray, shared: Bools, table: RawLog) -> None:
     """Two rows for one moment are a slip, unless one adds a replacement or files overlap.
 
     In a log that often has several readings in a period, they are just two more.
     """
     twice = rows.follows & (elapsed == np.roll(elapsed, 1))
-    if 10 * np.count_nonzero(shared & ~twice & (rows.action == 0)) >= twice.sum():
+    if _TWICE_PER_SHARED * np.count_nonzero(shared & ~twice & (rows.action == 0)) >= twice.sum():
         return
     later = np.flatnonzero(twice)
     now, before = rows[later], rows[later - 1]
@@ -203,26 +225,28 @@ def _refuse_duplicates(rows: Rows, elapsed: np.ndarray, shared: Bools, table: Ta
 def _merged(rows: Rows, opens: Bools, breakdown: int | None) -> Rows:
     """Each period's replacements, and the last reading of each part before it was replaced."""
     starts = np.flatnonzero(opens)
-    ends, opened = np.append(starts[1:], len(opens)) - 1, _latest(opens)
+    ends, opened = np.append(starts[1:], len(opens)) - 1, latest(opens)
 
     def last(chosen: Bools, otherwise: Ints) -> Ints:
-        found = _latest(chosen)[ends]
+        found = latest(chosen)[ends]
         return np.where(found >= starts, found, otherwise)
 
-    def reading(values: Ints, replacement: int, overriding: int | None) -> Ints:
-        old = np.append(-1, _latest(rows.action & replacement != 0)[:-1]) < opened
+    def read_at(values: Ints, replacement: int, overriding: int | None) -> Ints:
+        old = np.append(-1, latest(rows.action & replacement != 0)[:-1]) < opened
         chosen = last(old & (values != UNREAD), starts)
-        return values[last(old & (values == overriding), chosen)]
+        return last(old & (values == overriding), chosen)
 
+    read = read_at(rows.signal, REPLACE_U2, breakdown)
     return dataclasses.replace(
         rows[last(~rows.is_order, ends)],
-        u1=reading(rows.u1, REPLACE_U1, None),
-        signal=reading(rows.signal, REPLACE_U2, breakdown),
+        u1=rows.u1[read_at(rows.u1, REPLACE_U1, None)],
+        signal=rows.signal[read],
+        signal_source=rows.source[read],
         action=np.bitwise_or.reduceat(rows.action, starts),
     )
 
 
-def _checked(gaps: Floats, rows: Rows, table: Table) -> Ints:
+def _checked(gaps: Floats, rows: Rows, table: RawLog) -> Ints:
     if gaps.max() > MAX_GAP:
         raise LogError(
             f"{table['period'].describe(rows.source[gaps.argmax()])} is {gaps.max():.3g} periods "

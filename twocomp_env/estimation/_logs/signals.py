@@ -1,4 +1,4 @@
-"""Signals that are measurements, and the signal that is a breakdown."""
+"""Signals that are measurements, and the labels of signals."""
 
 import dataclasses
 import itertools
@@ -7,38 +7,46 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from twocomp_env._base import Floats, Ints
-from twocomp_env._model import MAX_SIGNALS, REPLACE_U2, checked_reading
+from twocomp_env._base import Bools, Floats, Ints
+from twocomp_env._model import MAX_SIGNALS
 from twocomp_env.estimation._logs.log import (
     UNREAD,
     Conventions,
     Log,
     LogError,
-    signal_names,
-    u2_replaced,
-    unit_at,
+    readings,
     warn,
 )
-from twocomp_env.estimation._logs.table import Column, and_the_rest, cell_text, option, quoted
+from twocomp_env.estimation._logs.table import Column, cell_text, option, quoted
 from twocomp_env.estimation._logs.values import UNKNOWN, level_meanings, number, spelling, whole
 
-_BROKEN = "failed"
+AUTO = "auto"
+# The classes of `bins="auto"` where a fit has no failures to choose them by.
+USUAL_BINS = 16
+# How far such classes go from equal counts towards equal widths. The rare readings just before a
+# failure then get classes of their own.
+_EVEN_WIDTHS = 0.6
+_OUTLIERS = 0.001
 # A reading this many times the classes' whole range away from them is hardly a measurement.
 _FAR = 100
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _NO_NUMBER = "is not a number, as a measurement must be"
 
 
-def signal_conventions(column: Column, given: Conventions, bins: int | None) -> Conventions:
+def signal_conventions(column: Column, given: Conventions, bins: int | str | None) -> Conventions:
     """The conventions, with labels for each class of a measurement and for a breakdown."""
     failure, labels, edges = given.failure_signal, given.signal_labels, given.signal_edges
     if bins is not None:
         values = _measurements(column.texts, failure)
-        read = ~np.isnan(values)
-        edges = _edges(values[read], np.bincount(column.codes)[read], bins)
+        read = ~np.isnan(values) & ~past_limit(values, given)
+        count = USUAL_BINS if isinstance(bins, str) else bins
+        edges = _edges(values[read], np.bincount(column.codes)[read], count)
         if not edges:
             column.refuse(classes_of(column.texts, (0.0,), None, failure) == UNKNOWN, _NO_NUMBER)
-            raise LogError(f"column {quoted(column.header)} never varies, so it has no classes")
+            within = " within its limit" * bool(past_limit(values, given).any())
+            raise LogError(
+                f"column {quoted(column.header)} never varies{within}, so it has no classes"
+            )
         labels = None
     if edges:
         labels = labels or _class_labels(edges)
@@ -47,10 +55,48 @@ def signal_conventions(column: Column, given: Conventions, bins: int | None) -> 
     if failure is not None:
         others = {whole(text) for text in column.texts} - {None, whole(failure)}
         count = min(max([0, *filter(None, others)]) + 1, MAX_SIGNALS)
-        labels, failure = _with_failure(labels, count, failure)
+        labels, failure = with_failure(labels, count, failure)
     return dataclasses.replace(
         given, signal_labels=labels, signal_edges=edges, failure_signal=failure
     )
+
+
+def measurements_of(column: Column, conventions: Conventions) -> Floats:
+    """Each row's measurement, or NaN."""
+    return _measurements(column.texts, conventions.failure_signal)[column.codes]
+
+
+def past_limit(values: Floats, conventions: Conventions) -> Bools:
+    """Which measurements are breakdowns."""
+    above, below = conventions.fails_above, conventions.fails_below
+    return (values > (np.inf if above is None else above)) | (
+        values < (-np.inf if below is None else below)
+    )
+
+
+def with_bins(log: Log, bins: int) -> Log:
+    """A log that was read with `bins`, cut afresh by its own measurements alone."""
+    values = readings(log)
+    values = values[~np.isnan(values)]
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) < 2:
+        raise LogError("the measurement never varies in working units, so it has no classes")
+    weights = 1.0 * counts
+    if log._bins == AUTO:
+        inner = distinct.clip(*np.quantile(values, [_OUTLIERS, 1 - _OUTLIERS]))
+        widths = np.gradient(inner if np.ptp(inner) else distinct)
+        weights += _EVEN_WIDTHS * (widths / widths.sum() * len(values) - counts)
+    return cut_at(log, _edges(distinct, weights, bins))
+
+
+def cut_at(log: Log, edges: tuple[float, ...]) -> Log:
+    """A log of measurements, in the classes that these edges make."""
+    values, failure = np.asarray(log._measurement), log.conventions.failure_signal
+    signal = np.where(np.isnan(values), UNREAD, np.searchsorted(edges, values, side="right"))
+    signal[log.signal == log.breakdown] = len(edges) + 1
+    labels = (*_class_labels(edges), *filter(None, [failure]))
+    conventions = dataclasses.replace(log.conventions, signal_edges=edges, signal_labels=labels)
+    return dataclasses.replace(log, signal=signal, signals=len(labels), conventions=conventions)
 
 
 def read_measurements(column: Column, conventions: Conventions) -> Ints:
@@ -92,7 +138,7 @@ def _measurements(texts: Sequence[str], failure: str | None) -> Floats:
     return np.where(values == number(failure or ""), np.nan, values)
 
 
-def _edges(values: Floats, counts: Ints, bins: int) -> tuple[float, ...]:
+def _edges(values: Floats, counts: Ints | Floats, bins: int) -> tuple[float, ...]:
     """Cuts just above the quantiles. A common value, such as 0, uses up only one class."""
     distinct, which = np.unique(values, return_inverse=True)
     below = np.append(0, np.bincount(which, counts).cumsum())
@@ -121,7 +167,7 @@ def _class_labels(edges: Sequence[float]) -> tuple[str, ...]:
     return (f"<{texts[0]}", *inner, f"{texts[-1]} or more")
 
 
-def _with_failure(
+def with_failure(
     labels: tuple[str, ...] | None, count: int, failure: str
 ) -> tuple[tuple[str, ...] | None, str]:
     """Labels that include the failure signal, unless numbers do, and its name among them."""
@@ -130,48 +176,3 @@ def _with_failure(
         if spelling(name) == spelling(failure):
             return labels, name
     return (*names, failure), failure
-
-
-def declared(
-    log: Log, entry: str | None = None, failure_signal: object = None, ends_in_failure: bool = False
-) -> Log:
-    """The log, with what the user has said of its units' entry and of their breakdowns."""
-    failure = checked_reading({"entry": entry, "failure_signal": failure_signal})["failure_signal"]
-    failure = failure or log.conventions.failure_signal or (_BROKEN if ends_in_failure else None)
-    conventions = dataclasses.replace(log.conventions, entry=entry or log.conventions.entry)
-    if failure is None:
-        return dataclasses.replace(log, conventions=conventions) if entry else log
-    labels, failure = _with_failure(conventions.signal_labels, log.signals, failure)
-    if (
-        conventions.signal_edges
-        and labels
-        and labels.index(failure) <= len(conventions.signal_edges)
-    ):
-        raise LogError(f"the failure signal {failure!r} is a class of the measurement")
-    log = dataclasses.replace(
-        log,
-        signals=len(labels) if labels else max(log.signals, int(failure) + 1),
-        conventions=dataclasses.replace(conventions, signal_labels=labels, failure_signal=failure),
-    )
-    if ends_in_failure:
-        signal = log.signal.copy()
-        signal[log.offsets[1:] - 1] = signal_names(log).index(failure)
-        log = dataclasses.replace(log, signal=signal)
-    return _with_unrecorded_replacements(log)
-
-
-def _with_unrecorded_replacements(log: Log) -> Log:
-    """A broken U2 stays so. One that gives another signal must have been replaced."""
-    read = np.flatnonzero(log.signal != UNREAD)
-    broken, life = log.signal[read] == log.breakdown, u2_replaced(log).cumsum()[read]
-    mended = read[:-1][broken[:-1] & ~broken[1:] & (life[:-1] == life[1:])]
-    if not len(mended):
-        return log
-    warn(
-        f"{log.place(mended[0])}: U2 of unit {quoted(log.units[unit_at(log, mended[0])])} is "
-        "broken, and then works again with no replacement on record. It is taken as replaced in "
-        f"that row{and_the_rest(mended, log.place)}"
-    )
-    action = log.action.copy()
-    action[mended] |= REPLACE_U2
-    return dataclasses.replace(log, action=action)

@@ -14,7 +14,7 @@ from twocomp_env.estimation._logs.dates import with_day_numbers_as_dates
 from twocomp_env.estimation._logs.delimited import read_delimited
 from twocomp_env.estimation._logs.headers import ColumnNames
 from twocomp_env.estimation._logs.log import Conventions, LogError, warn
-from twocomp_env.estimation._logs.table import Column, Table, listed, option
+from twocomp_env.estimation._logs.table import Column, RawLog, listed, option
 from twocomp_env.estimation._logs.values import UNKNOWN, action_meaning, read_actions
 from twocomp_env.estimation._logs.workbook import read_workbook
 
@@ -38,7 +38,7 @@ def read_table(
     encoding: str | None,
     sheet: str | None,
     progress: Progress | None,
-) -> Table:
+) -> RawLog:
     """The columns of a file or a DataFrame. An error names the file."""
     if source_name(source) is None:
         return with_day_numbers_as_dates(_read_frame(source, names))
@@ -61,7 +61,7 @@ def read_table(
         raise LogError(f"cannot read {source}: {error.strerror}") from error
 
 
-def _read_frame(frame: Any, names: ColumnNames) -> Table:
+def _read_frame(frame: Any, names: ColumnNames) -> RawLog:
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
@@ -73,7 +73,7 @@ def _read_frame(frame: Any, names: ColumnNames) -> Table:
     return builder.finish()
 
 
-def replacements(orders: Table, name: str, units: set[str], conventions: Conventions) -> Table:
+def replacements(orders: RawLog, name: str, units: set[str], conventions: Conventions) -> RawLog:
     """The work orders that replace U1 or U2 of a unit in the log. The rest are counted aloud."""
     unit, labels = orders["unit"], conventions.action_labels
     if "action" not in orders:
@@ -84,7 +84,7 @@ def replacements(orders: Table, name: str, units: set[str], conventions: Convent
                 "--columns action=Part"
             )
         every_row = Column("action", ["U2"], np.zeros(len(orders), np.int8), unit.rows)
-        orders = Table(orders.columns | {"action": every_row}, {})
+        orders = RawLog(orders.columns | {"action": every_row}, {})
     action = orders["action"]
     meanings = np.array(
         [action_meaning(text, labels, conventions.one_part) for text in action.texts], dtype=int
@@ -105,4 +105,4 @@ def replacements(orders: Table, name: str, units: set[str], conventions: Convent
                 f"({listed(np.array(column.texts, dtype=object)[odd])}), and are left out"
             )
     kept = (meanings > NOTHING)[action.codes] & ~strangers[unit.codes]
-    return Table({key: column.only(kept) for key, column in orders.columns.items()}, {})
+    return RawLog({key: column.only(kept) for key, column in orders.columns.items()}, {})

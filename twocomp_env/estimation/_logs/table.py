@@ -15,12 +15,16 @@ from twocomp_env._base import Bools, Ints, unguarded
 from twocomp_env.estimation._logs.log import MAX_ROWS, LogError, counted, place_of
 
 MAX_TITLE_ROWS = 200
+# Starts our name for each further column that names a unit.
+UNIT_PART = "unit+"
 # What a column of actions tends to be called, and to say.
 ABOUT_WORK = re.compile("maint|repair|repla|renew|overhaul|work|intervent|(?<![a-z])action|done")
 REPLACING = re.compile(r"replac|renew|overhaul|exchang|swap|^(u1|u2|both)$", re.IGNORECASE)
 _FEW_TEXTS = 200
 _ROWS_LISTED = 5
 _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": "", "\0": ""})
+# How much of a cell, and how many cells, a message shows.
+_MOST_QUOTED, _MOST_LISTED = 60, 12
 
 
 def option(name: str) -> str:
@@ -30,13 +34,13 @@ def option(name: str) -> str:
 
 def quoted(text: str) -> str:
     """A cell's text for a message, cut short if it is long."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= _MOST_QUOTED else text[: _MOST_QUOTED - 3] + "...")
 
 
 def listed(texts: Iterable[str]) -> str:
     """Several cells for a message."""
     first = list(texts)
-    return ", ".join(map(quoted, first[:12])) + ", ..." * (len(first) > 12)
+    return ", ".join(map(quoted, first[:_MOST_LISTED])) + ", ..." * (len(first) > _MOST_LISTED)
 
 
 def cell_text(value: Any) -> str:
@@ -56,6 +60,11 @@ def cell_text(value: Any) -> str:
 def letters(text: str) -> str:
     """A name without its case, spaces and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold())) or text
+
+
+def latest(chosen: Bools) -> Ints:
+    """For each row, the position of the last chosen row up to it, or -1."""
+    return np.maximum.accumulate(np.where(chosen, np.arange(len(chosen)), -1))
 
 
 def and_the_rest(positions: Ints, name: Callable[[int], str]) -> str:
@@ -125,7 +134,7 @@ class Column:
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
+class RawLog:
     """A log's own columns by our names, and by their headers the others that may matter."""
 
     columns: dict[str, Column]
@@ -141,7 +150,7 @@ class Table:
         return len(self["unit"].rows)
 
 
-def joined(tables: Sequence[Table], files: Sequence[str]) -> Table:
+def joined(tables: Sequence[RawLog], files: Sequence[str]) -> RawLog:
     """Tables end to end. A column is blank in those that lack it."""
     if len(tables) == 1:
         return tables[0]
@@ -159,7 +168,7 @@ def joined(tables: Sequence[Table], files: Sequence[str]) -> Table:
         header = next(part[name].header for part in parts if name in part)
         return Column(header, list(known), np.concatenate(codes), rows, file, tuple(files))
 
-    return Table(
+    return RawLog(
         *(
             {name: join(parts, name) for name in dict.fromkeys(key for p in parts for key in p)}
             for parts in ([table.columns for table in tables], [table.others for table in tables])
@@ -167,7 +176,7 @@ def joined(tables: Sequence[Table], files: Sequence[str]) -> Table:
     )
 
 
-class TableBuilder:
+class RawLogBuilder:
     """Collects rows a piece at a time, keeping each distinct text once.
 
     Another column is kept while it has few texts, as kinds of unit do, or looks like actions.
@@ -217,7 +226,7 @@ class TableBuilder:
         # Missing values are -1.
         return np.array([*numbers, 0], dtype=np.int32 if len(known) > 127 else np.int8)[codes]
 
-    def finish(self) -> Table:
+    def finish(self) -> RawLog:
         """The columns, without the rows in which all of ours are empty."""
         rows = np.concatenate([np.empty(0, np.int32), *self._rows])
         columns = {}
@@ -225,4 +234,19 @@ class TableBuilder:
             codes = np.concatenate([np.empty(0, np.int8), *self._codes.pop(at)])
             columns[at] = Column(self._headers[at], list(known), codes, rows).only(slice(None))
         ours = {name: columns.pop(at) for name, at in self._ours.items()}
-        return Table(ours, {column.header: column for column in columns.values()})
+        for name in [name for name in ours if name.startswith(UNIT_PART)]:
+            ours["unit"] = _side_by_side(ours["unit"], ours.pop(name))
+        return RawLog(ours, {column.header: column for column in columns.values()})
+
+
+def _side_by_side(left: Column, right: Column) -> Column:
+    """Two columns that name a unit together. A name that lacks a part is no name."""
+    pairs = left.codes.astype(np.int64) * len(right.texts) + right.codes
+    pairs, codes = np.unique(pairs, return_inverse=True)
+    known: dict[str, int] = {}
+    numbers = []
+    for first, second in zip(*np.divmod(pairs, max(len(right.texts), 1)), strict=True):
+        parts = left.texts[first], right.texts[second]
+        numbers.append(known.setdefault("/".join(parts) * all(parts), len(known)))
+    renumbered = np.array(numbers, dtype=np.int32)[codes]
+    return Column(f"{left.header}+{right.header}", list(known), renumbered, left.rows)

@@ -8,9 +8,10 @@ import numpy as np
 from twocomp_env._base import Floats
 from twocomp_env._model import REPLACE_U2, Model
 from twocomp_env.estimation._logs.log import UNREAD, Conventions, Log, LogError, check_is_log
-from twocomp_env.estimation._logs.signals import classes_of
+from twocomp_env.estimation._logs.signals import classes_of, cut_at, past_limit
 from twocomp_env.estimation._logs.table import cell_text, listed
 from twocomp_env.estimation._logs.values import UNKNOWN, action_meaning, level_meanings, spelling
+from twocomp_env.estimation._logs.values import number as number_in
 
 
 def sensor_of(model: Model) -> Floats:
@@ -33,6 +34,11 @@ def in_terms_of(log: Log, model: Model) -> Log:
     if log.conventions.one_part and not model.one_part:
         raise LogError("the log has no column 'u1', and the model needs one")
     conventions = conventions_of(model)
+    if log._measurement is not None and model.signal_edges not in (
+        None,
+        log.conventions.signal_edges,
+    ):
+        log = cut_at(log, model.signal_edges or ())
     if model.one_part:
         without_u1 = dataclasses.replace(log.conventions, u1_labels=None)
         log = dataclasses.replace(
@@ -73,6 +79,8 @@ def read_level(model: Model, name: str, value: object) -> int:
     count = model.u1_states if name == "u1" else sensor_of(model).shape[1]
     if name == "signal" and model.signal_edges:
         number = int(classes_of([text], model.signal_edges, labels, model.failure_signal)[0])
+        if past_limit(np.array(number_in(text)), conventions_of(model)):
+            number = model.breakdown or number
         expected = "a measurement" + f" or {model.failure_signal!r}" * bool(model.failure_signal)
     else:
         meanings = level_meanings(labels, count)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from twocomp_env._base import Ints
+from twocomp_env._base import Ints, printable
 from twocomp_env._model import NOTHING, REPLACE_BOTH, REPLACE_U1, REPLACE_U2
 from twocomp_env.estimation._logs.log import UNREAD, warn
 from twocomp_env.estimation._logs.table import Column, cell_text, letters, listed, option, quoted
@@ -51,7 +51,7 @@ def number(text: str) -> float:
 
 def spelling(text: str) -> str:
     """One form for the ways of typing the same word or number."""
-    text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    text = printable(" ".join(unicodedata.normalize("NFKC", text).casefold().split()))
     value = whole(text)
     return (text.rstrip(".") or text) if value is None else str(value)
 
@@ -109,7 +109,7 @@ def read_levels(column: Column, name: str, labels: Sequence[str] | None, count: 
             f"({listed(found)}) are labels, give their order with {option(f'{name}_labels')}"
         )
         if name == "signal" and not math.isnan(number(column.texts[np.argmax(values == UNKNOWN)])):
-            cause += f"; if they are measurements, fit them with {option('bins')}"
+            cause += "; if they are measurements, fit them with --bins auto (bins= in Python)"
     column.refuse(values == UNKNOWN, cause)
     return values[column.codes]
 

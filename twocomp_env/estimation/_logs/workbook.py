@@ -16,7 +16,7 @@ import numpy as np
 from twocomp_env.estimation._logs.dates import with_day_numbers_as_dates
 from twocomp_env.estimation._logs.headers import ColumnNames, Header, closeness
 from twocomp_env.estimation._logs.log import LogError, warn
-from twocomp_env.estimation._logs.table import Table, listed, option, quoted
+from twocomp_env.estimation._logs.table import RawLog, listed, option, quoted
 
 _MAX_UNPACKED_BYTES = 2**30
 _ROWS_AT_ONCE = 10_000
@@ -26,11 +26,13 @@ _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
     *(LookupError, SyntaxError, TypeError, ValueError, AttributeError, OverflowError),
 )
+# A sheet is searched in pieces of this many bytes, which overlap by more than a tag's length.
+_PIECE, _OVERLAP = 2**22, 200
 
 
 def read_workbook(
     path: Path, names: ColumnNames, sheet: str | None, progress: Callable[[int, int], None]
-) -> Table:
+) -> RawLog:
     """The columns of the one sheet that has them."""
     from openpyxl import load_workbook
 
@@ -97,8 +99,8 @@ def _merged_down(path: Path, sheet: Any, header: Header) -> list[tuple[int, int,
     found: set[bytes] = set()
     with zipfile.ZipFile(path) as archive, archive.open(sheet._worksheet_path) as file:
         text = b""
-        while piece := file.read(2**22):
-            text = text[-200:] + piece
+        while piece := file.read(_PIECE):
+            text = text[-_OVERLAP:] + piece
             found.update(_MERGED.findall(text) if b"mergeCell" in text else ())
     ranges = sorted(range_boundaries(each.decode()) for each in found)
     merged = [(left - 1, top, end) for left, top, _, end in ranges if header.row < top < end]
@@ -117,7 +119,7 @@ def _table(
     header: Header,
     merged: list[tuple[int, int, int]],
     report: Callable[[int], None],
-) -> Table:
+) -> RawLog:
     builder = header.builder()
     below, done = itertools.islice(_filled_down(rows, merged), header.row, None), header.row
     while piece := list(itertools.islice(below, _ROWS_AT_ONCE)):
