@@ -1,4 +1,4 @@
-"""Running SARSOP (github.com/AdaCompNUS/sarsop), the peer of two benchmarks."""
+"""Running SARSOP (github.com/AdaCompNUS/sarsop), the peer of the solver's benchmarks."""
 
 import re
 import subprocess
@@ -13,9 +13,12 @@ PROGRESS_LINE = re.compile(
 )
 
 
-def sarsop_bounds(pomdpsol: Path, file: Path, *, seconds: float) -> tuple[float, float, float]:
+def sarsop_bounds(
+    pomdpsol: Path, file: Path, *, seconds: float, fast_reader: bool = False
+) -> tuple[float, float, float]:
     """SARSOP's lower and upper bounds on the cost, and their distance, which has more digits."""
     command = [pomdpsol, "--timeout", f"{seconds:g}", "--precision", "1e-9"]
+    command += ["--fast"] * fast_reader
     command += ["--output", file.with_suffix(".policy"), file]
     try:
         result = subprocess.run(

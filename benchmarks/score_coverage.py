@@ -1,15 +1,19 @@
-"""How often `score`'s 95% interval covers the truth, for common, rare and very rare mistakes.
+"""How often `score`'s 95% interval covers the truth, on machines and on random problems.
 
-    python benchmarks/score_coverage.py [--seeds 100]
+    python benchmarks/score_coverage.py [--seeds 100] [--episodes 600] [--only random]
 
 Each agent's true cost is the solution of a linear system. "plain" is the coverage that the same
 runs would have with the normal interval alone.
 """
 
 import argparse
+import re
 import time
+import warnings
+from functools import partial
 
 import numpy as np
+from controllers import Choosing, Exploring, random_controller, random_problem
 
 from solvers import score, solve
 from twocomp_env import Model, load_model
@@ -40,7 +44,7 @@ def reading(table):
     return lambda rows: table[rows[:, slots:].argmax(axis=1), rows[:, :slots].argmax(axis=1)]
 
 
-class Derailing:
+class Lapsing:
     """Follows one table, but another through a small share of its episodes."""
 
     def __init__(self, right, wrong, chance, seed):
@@ -78,11 +82,11 @@ def of_table(model, table):
     return model, lambda seed: reading(table), table_cost(model, np.eye(4)[table])
 
 
-def of_derailing(model, table, wrong, chance):
+def of_lapsing(model, table, wrong, chance):
     costs = [table_cost(model, np.eye(4)[each]) for each in (table, wrong)]
     return (
         model,
-        lambda seed: Derailing(table, wrong, chance, seed),
+        lambda seed: Lapsing(table, wrong, chance, seed),
         np.dot([1 - chance, chance], costs),
     )
 
@@ -100,44 +104,86 @@ def rare_state(chance, steps=1, cost=1000):
     return of_table(model, table)
 
 
-def cases():
-    """Name: the model, the agent for a seed, and its true cost."""
+def machine_cases():
+    """Name: a function from a seed to the problem, the agent and its true cost."""
     base = load_model("base")
     sharp = base.replace(signal=np.eye(2))
     rule = 2 * (np.arange(3) == 1) + (np.arange(6)[:, None] >= 4)
     best, idle, lavish = optimal_table(sharp), np.zeros_like(rule), np.full_like(rule, 3)
-    return {
-        "common: a plain rule": of_table(base, rule),
-        "rare: idle in 1 episode of 100": of_derailing(sharp, best, idle, 1e-2),
-        "rare: a dear state, 4 steps of chance 0.02 away": rare_state(0.02, 4, 10_000),
-        "very rare: a dear state of chance 1e-6": rare_state(1e-6),
-        "very rare: idle in 1 episode of 10,000": of_derailing(sharp, best, idle, 1e-4),
-        "very rare: lavish in 1 episode of 10,000": of_derailing(sharp, best, lavish, 1e-4),
-        "common, and lavish in 1 of 10,000": of_derailing(sharp, best | rule, lavish, 1e-4),
+    made = {
+        "base, a plain rule": of_table(base, rule),
+        "idle in 1 episode of 100": of_lapsing(sharp, best, idle, 1e-2),
+        "a dear state, 4 steps of chance 0.02 away": rare_state(0.02, 4, 10_000),
+        "a dear state of chance 1e-6": rare_state(1e-6),
+        "idle in 1 episode of 10,000": of_lapsing(sharp, best, idle, 1e-4),
+        "lavish in 1 episode of 10,000": of_lapsing(sharp, best, lavish, 1e-4),
+        "a plain rule, lavish in 1 of 10,000": of_lapsing(sharp, best | rule, lavish, 1e-4),
     }
+    return {
+        name: lambda seed, case=case: (case[0], case[1](seed), case[2])
+        for name, case in made.items()
+    }
+
+
+def random_case(seed, *, tuning=30, dice=None, **kind):
+    """A new problem and controller for each seed. `dice` is "row", "call" or "batch"."""
+    rng = np.random.default_rng(seed)
+    problem = random_problem(rng, **kind)
+    agent, chance = random_controller(rng, problem, tuning=tuning), 10 ** rng.uniform(-3, -1)
+    if dice is None:
+        return problem, agent, agent.cost(problem)
+    if dice == "batch":
+        other = random_controller(rng, problem)
+        truth = (1 - chance) * agent.cost(problem) + chance * other.cost(problem)
+        return problem, Choosing(agent, other, chance, seed), truth
+    exploring = Exploring(agent, problem.actions, chance, seed, one_coin=dice == "call")
+    return problem, exploring, agent.cost(problem, exploring=chance)
+
+
+RANDOM_CASES = {
+    "random: any controller": partial(random_case, tuning=0),
+    "random: a tuned controller": random_case,
+    "random: a rare, dear hidden state": partial(random_case, dear=True),
+    "random: rewards, ends and a first signal": partial(random_case, ending=True),
+    "random: explores, a coin for each row": partial(random_case, dice="row"),
+    "random: explores, one coin for each call": partial(random_case, dice="call"),
+    "random: one coin for each batch": partial(random_case, dice="batch"),
+}
+
+
+def measure(case, seeds, episodes):
+    """The counts covered by the interval and by the normal one, its width, and the seconds."""
+    covered, plain, widths, seconds = 0, 0, [], 0.0
+    for seed in range(seeds):
+        problem, agent, truth = case(seed)
+        loose = {} if isinstance(problem, Model) else {"tolerance": 0.01, "time_limit": 1}
+        solution, began = solve(problem, **loose), time.process_time()
+        found = score(
+            agent, problem, observation="raw", seed=seed, episodes=episodes, solution=solution
+        )
+        seconds += time.process_time() - began
+        low, high = found.cost_interval
+        rounding = 1e-12 * abs(truth)
+        covered += low - rounding <= truth <= high + rounding
+        plain += abs(found.cost - truth) <= 1.96 * found.stderr + rounding
+        widths.append(100 * (high - low) / abs(solution.upper))
+    return covered, plain, np.median(widths), seconds / seeds
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=100)
-    seeds = parser.parse_args().seeds
-    print("| mistakes | true gap, % | covered | plain | median width, points | CPU s |")
-    print("| --- | ---: | ---: | ---: | ---: | ---: |")
-    for name, (model, agent, truth) in cases().items():
-        solution, began = solve(model), time.process_time()
-        scores = [
-            score(agent(seed), model, observation="raw", seed=seed, solution=solution)
-            for seed in range(seeds)
-        ]
-        seconds = (time.process_time() - began) / seeds
-        covered = sum(low <= truth <= high for low, high in (s.cost_interval for s in scores))
-        plain = sum(abs(s.cost - truth) <= 1.96 * s.stderr for s in scores)
-        width = np.median([np.ptp(s.gap_interval) for s in scores])
-        print(
-            f"| {name} | {100 * (truth / solution.upper - 1):.3f} | {covered} of {seeds} "
-            f"| {plain} | {width:.3f} | {seconds:.2f} |",
-            flush=True,
-        )
+    parser.add_argument("--episodes", type=int, help="by default, as many as score chooses")
+    parser.add_argument("--only", default="", help="the kinds whose name matches this pattern")
+    arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "the optimum is only proved")  # Only costs are judged.
+    print("| kind | covered | plain | median width, % of the optimum | CPU s |")
+    print("| --- | ---: | ---: | ---: | ---: |")
+    for name, case in (machine_cases() | RANDOM_CASES).items():
+        if re.search(arguments.only, name):
+            covered, plain, width, seconds = measure(case, arguments.seeds, arguments.episodes)
+            counts = f"{covered} of {arguments.seeds} | {plain}"
+            print(f"| {name} | {counts} | {width:.3f} | {seconds:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

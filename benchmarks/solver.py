@@ -20,12 +20,13 @@ from baselines import compare
 from solvers import Solution, score, solve
 from solvers.export import export_model
 from solvers.grid import solve_on_grid
-from twocomp_cli._reports.numbers import bounds_text
+from solvers.verify import verify
+from twocomp_cli._numbers import bounds_text
 from twocomp_cli._reports.output import print_table, progress, say
 from twocomp_cli.terminal import friendly_errors
 from twocomp_env import Model, ProblemLike, load_model, model_names
 
-SLOW_MODELS = Path(__file__).with_name("models")
+MODELS = Path(__file__).with_name("models")
 REPEATS = 5
 
 
@@ -50,12 +51,13 @@ TABLES = {
         },
         "offshore": Target(1e-4),
     },
+    "kinds": {"kinds-3": Target(1e-3, 60), "kinds-8": Target(1e-2, 60)},
     "slow": {
         "slow-blind": Target(1e-4, tolerance=1e-9),
         "slow-6-200": Target(1e-3),
         "slow-4-600": Target(1e-3),
         "slow-3-2000": Target(3e-3),
-        "slow-4-2000": Target(5e-2),
+        "slow-4-2000": Target(1e-2),
         "base-x16": Target(1e-9, 5, tolerance=1e-9),
         "base-x256": Target(1e-5, tolerance=1e-9),
     },
@@ -65,7 +67,7 @@ TABLES = {
 def problem_named(name: str) -> ProblemLike:
     if name in k_out_of_n.SYSTEMS:
         return k_out_of_n.system(name)
-    return name if name in model_names() else SLOW_MODELS / f"{name}.json"
+    return name if name in model_names() else MODELS / f"{name}.json"
 
 
 def beside_sarsop(pomdpsol: Path, solution: Solution, seconds: float) -> tuple[list[str], bool]:
@@ -91,9 +93,16 @@ def beside_baselines(solution: Solution) -> tuple[list[str], bool]:
     return [name, f"{best.cost:.6g} ± {best.stderr:.2g}", text], ours <= allowed
 
 
-def report_gaps(table: str, pomdpsol: Path | None, seconds: float | None) -> bool:
+def verified(proof: Path) -> str:
+    started = time.perf_counter()
+    lower, upper = verify(proof)
+    return f"{1 - lower / upper:.1e} in {time.perf_counter() - started:.2f} s"
+
+
+def report_gaps(table: str, pomdpsol: Path | None, seconds: float | None, check: bool) -> bool:
     ours, theirs, met = [], [], True
-    with progress(table) as update:
+    with progress(table) as update, tempfile.TemporaryDirectory() as folder:
+        proof = Path(folder, "proof.npz") if check else None
         for name, target in TABLES[table].items():
             update(len(ours), len(TABLES[table]), name)
             problem, limit = problem_named(name), seconds or target.seconds
@@ -103,11 +112,13 @@ def report_gaps(table: str, pomdpsol: Path | None, seconds: float | None) -> boo
                 time_limit=limit,
                 cache=False,
                 keep_on_interrupt=False,
+                certificate=proof,
+                overwrite=True,
             )
             gap, bounds = solution.relative_gap, bounds_text(solution.lower, solution.upper)
             met &= gap <= target.gap
             figures = f"{gap:.1e}", f"{target.gap:.1e}", f"{solution.seconds:.2f}"
-            ours.append([name, "..".join(bounds), *figures])
+            ours.append([name, "..".join(bounds), *figures, verified(proof) if proof else ""])
             if table == "slow":
                 cells, holds = beside_baselines(solution)
             elif pomdpsol:
@@ -116,7 +127,7 @@ def report_gaps(table: str, pomdpsol: Path | None, seconds: float | None) -> boo
                 continue
             theirs.append([name, *cells, "yes" if holds else "NO"])
             met &= holds
-    print_table(["model", "our bounds", "gap", "target", "s"], ours, align="lrrrr")
+    print_table(["model", "our bounds", "gap", "target", "s", "verified"], ours, align="lrrrrr")
     if theirs:
         say()
         sarsop = ["SARSOP's bounds", "gap", "overlap"]
@@ -157,6 +168,7 @@ def main() -> None:
     parser.add_argument("pomdpsol", nargs="?", type=Path, help="SARSOP's solver binary")
     parser.add_argument("--tables", nargs="+", choices=[*TABLES, "speed"], help="by default, all")
     parser.add_argument("--seconds", type=float, help="each solver's time limit, if not a table's")
+    parser.add_argument("--verify", action="store_true", help="write and check certificates")
     arguments = parser.parse_args()
     if arguments.pomdpsol and not arguments.pomdpsol.is_file():
         parser.error(f"{arguments.pomdpsol} is not a file")
@@ -165,7 +177,9 @@ def main() -> None:
     pomdpsol = arguments.pomdpsol and arguments.pomdpsol.resolve()
     with friendly_errors():
         met = [
-            report_speed() if table == "speed" else report_gaps(table, pomdpsol, arguments.seconds)
+            report_speed()
+            if table == "speed"
+            else report_gaps(table, pomdpsol, arguments.seconds, arguments.verify)
             for table in arguments.tables or [*TABLES, "speed"]
         ]
     say("Every target is met." if all(met) else "A target is missed.")
