@@ -31,10 +31,10 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 class KernelCache(FunctionCache):
     """numba's choice of folder and its way to store code, with our files."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], suffix: str) -> None:
         super().__init__(function)
         module = function.__module__
-        name = f"{module.rpartition('.')[2]}.{function.__qualname__.rpartition('.')[2]}"
+        name = f"{module.rpartition('.')[2]}.{function.__qualname__.rpartition('.')[2]}{suffix}"
         self._cache_file = _Files(Path(self.cache_path), name, _sources_digest(module))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

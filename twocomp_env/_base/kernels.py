@@ -1,6 +1,5 @@
 """The one decorator that makes a function a compiled kernel."""
 
-import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -10,21 +9,16 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(function: Callable[..., Any]) -> Any:
         # Imported here, since `import twocomp_env` must not load numba.
-        from numba import config, njit
+        from numba import config
 
-        from twocomp_env._base.kernel_cache import KernelCache
+        from twocomp_env._base.dispatching import Kernel
 
         if getattr(config, "DISABLE_JIT", False):
             raise RuntimeError(
                 "twocomp cannot run with NUMBA_DISABLE_JIT set: its kernels use vector "
                 "instructions that exist only when compiled. Unset that variable"
             )
-        dispatcher = njit(**options)(function)
-        # Without a writable folder, or without the sources, each process compiles for itself.
-        with contextlib.suppress(RuntimeError, OSError):
-            if options.get("inline") != "always":
-                dispatcher._cache = KernelCache(function)
-        return dispatcher
+        return Kernel(function, **options)
 
     return decorate
 
