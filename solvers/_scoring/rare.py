@@ -42,6 +42,7 @@ _RARE = 0.02
 _RAREST, _MOST_ODDS = 1e-30, 1e200
 _MODE, _SIGNAL, _HIDDEN, _PLAIN = range(4)
 _WAITING, _FORCING, _DONE = range(3)
+_helper = kernel(error_model="numpy", _nrt=False, forceinline=True)
 
 _EPISODE = np.dtype(
     [
@@ -57,6 +58,8 @@ _EPISODE = np.dtype(
 class _Tables(NamedTuple):
     moves: SparseRows
     transitions: SparseRows
+    move_ratios: Floats  # The `_ratio` of each entry
+    transition_ratios: Floats
     sensors: SparseRows
     likelihoods: SparseRows
     effects: Ints  # [mode, action]: the move, the transition and the sensor
@@ -121,9 +124,12 @@ class Forcing:
 @functools.lru_cache(maxsize=4)
 def _tables_of(momdp: Momdp) -> _Tables:
     tables = momdp.tables
+    moves = SparseRows(tables.move_starts, tables.move_modes, tables.move_chances)
     return _Tables(
-        moves=SparseRows(tables.move_starts, tables.move_modes, tables.move_chances),
+        moves=moves,
         transitions=tables.transition_rows,
+        move_ratios=_all_ratios(moves),
+        transition_ratios=_all_ratios(tables.transition_rows),
         sensors=tables.sensor_rows,
         likelihoods=tables.likelihood_rows,
         effects=np.stack([tables.move_of, tables.transition_of, tables.sensor_of], axis=-1),
@@ -169,15 +175,16 @@ def _redraw(
         if forced == _SIGNAL:
             after.hidden[unit] = _draw_state(after.belief, unit, episode)
 
+        likeliest, others = _likeliest_and_others(scratch.signals, 0)
         ratios = (
-            _ratio(tables.moves, move, after.mode[unit]),
-            _ratio(scratch.signals, 0, after.signal[unit]),
-            _ratio(tables.transitions, path, after.hidden[unit]),
+            _look_up(tables.moves, tables.move_ratios, move, after.mode[unit]),
+            _ratio(scratch.signals, after.signal[unit], likeliest, others),
+            _look_up(tables.transitions, tables.transition_ratios, path, after.hidden[unit]),
         )
         _reweigh(episode, shares, tables.beginning, ratios)
 
 
-@kernel(inline="always")
+@_helper
 def _reweigh(
     episode: Any, shares: Floats, beginning: float, ratios: tuple[float, float, float]
 ) -> None:
@@ -191,7 +198,7 @@ def _reweigh(
         episode.weight *= rest / (unseen + shares[_PLAIN])
 
 
-@kernel(inline="always")
+@_helper
 def _forced_now(episode: Any, beginning: float) -> int:
     """Move the episode's phase on, and say what is forced in this period."""
     if episode.kind == _PLAIN or episode.phase == _DONE:
@@ -202,7 +209,7 @@ def _forced_now(episode: Any, beginning: float) -> int:
     return episode.kind if episode.phase == _FORCING else _PLAIN
 
 
-@kernel(inline="always")
+@_helper
 def _update_odds(episode: Any, kind: int, beginning: float, ratio: float) -> float:
     """Move the odds of one kind on by a period, and give their sum over the phases."""
     odds = episode.odds
@@ -213,42 +220,64 @@ def _update_odds(episode: Any, kind: int, beginning: float, ratio: float) -> flo
     return odds[kind, _WAITING] + odds[kind, _FORCING] + odds[kind, _DONE]
 
 
-@kernel(inline="always")
+@_helper
 def _signal_chances(likelihoods: SparseRows, first: int, scratch: _Scratch) -> None:
     for signal in range(len(scratch.signals.values)):
         chance = 0.0
-        for entry in range(
-            likelihoods.starts[first + signal], likelihoods.starts[first + signal + 1]
-        ):
-            chance += scratch.predicted[0, likelihoods.columns[entry]] * likelihoods.values[entry]
+        for entry in _entries(likelihoods, first + signal):
+            state = np.uint64(likelihoods.columns[entry])
+            chance += scratch.predicted[0, state] * likelihoods.values[entry]
         scratch.signals.values[signal] = chance
 
 
-@kernel(inline="always")
+@_helper
+def _entries(rows: SparseRows, row: int) -> range:
+    """Unsigned, which spares numba's test for a negative index."""
+    return range(np.uint64(rows.starts[np.uint64(row)]), np.uint64(rows.starts[np.uint64(row + 1)]))
+
+
+@_helper
 def _preference(chance: float) -> float:
     return 1 / max(chance, _RARE) if chance > _RAREST else 0.0
 
 
-@kernel(inline="always")
+@_helper
 def _likeliest_and_others(rows: SparseRows, row: int) -> tuple[int, float]:
     """A row's likeliest entry, and the total preference for the others."""
-    likeliest, others = rows.starts[row], 0.0
-    for entry in range(rows.starts[row] + 1, rows.starts[row + 1]):
-        others += _preference(min(rows.values[entry], rows.values[likeliest]))
-        likeliest = entry if rows.values[entry] > rows.values[likeliest] else likeliest
+    likeliest, most, others = rows.starts[row], 0.0, 0.0
+    for entry in _entries(rows, row):
+        chance = rows.values[entry]
+        others += _preference(min(chance, most))
+        likeliest, most = np.int64(entry) if chance > most else likeliest, max(chance, most)
     return likeliest, others
 
 
-@kernel(error_model="numpy", _nrt=False)
-def _ratio(rows: SparseRows, row: int, outcome: int) -> float:
+@_helper
+def _ratio(rows: SparseRows, entry: int, likeliest: int, others: float) -> float:
     """An outcome's chance when forced, over its own. A sure outcome is left as it is."""
-    likeliest, others = _likeliest_and_others(rows, row)
     if others == 0.0:
         return 1.0
-    for entry in range(rows.starts[row], rows.starts[row + 1]):
-        if rows.columns[entry] == outcome and entry != likeliest and rows.values[entry] > 0.0:
-            return _preference(rows.values[entry]) / (others * rows.values[entry])
-    return 0.0
+    chance = rows.values[entry]
+    ratio = _preference(chance) / (others * max(chance, _RAREST))
+    return ratio * (entry != likeliest)
+
+
+@kernel(error_model="numpy")
+def _all_ratios(rows: SparseRows) -> Floats:
+    ratios = np.empty(len(rows.values))
+    for row in range(len(rows.starts) - 1):
+        likeliest, others = _likeliest_and_others(rows, row)
+        for entry in range(rows.starts[row], rows.starts[row + 1]):
+            ratios[entry] = _ratio(rows, entry, likeliest, others)
+    return ratios
+
+
+@_helper
+def _look_up(rows: SparseRows, ratios: Floats, row: int, outcome: int) -> float:
+    ratio = 0.0
+    for entry in _entries(rows, row):
+        ratio += ratios[entry] * (rows.columns[entry] == outcome)
+    return ratio
 
 
 @kernel(error_model="numpy", _nrt=False)
