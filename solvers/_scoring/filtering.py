@@ -31,6 +31,11 @@ class FilteringAgent:
         self.policy = policy
         self.model = load_problem(model)
 
+    @property
+    def _dice_in_view(self) -> bool:
+        """Our own policies throw none, which spares the dearest of `score`'s tests."""
+        return getattr(self.policy, "_memoryless", False)
+
     def predict(
         self,
         observation: ArrayLike,

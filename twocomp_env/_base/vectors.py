@@ -7,6 +7,7 @@ lone floats. Arrays must be C-contiguous; an index counts elements, and is not c
 Importing this loads numba, so it is a door of its own beside `__init__`.
 """
 
+import math
 import operator
 from typing import Any
 
@@ -24,7 +25,7 @@ _primitive: Any = intrinsic(prefer_literal=True)
 
 def aligned_zeros(*shape: int) -> Any:
     """Zeros that start on a cache line, so that no pack of eight straddles two."""
-    count = int(np.prod(shape))
+    count = math.prod(shape)
     memory = np.zeros(count + WIDTH)
     first = -memory.ctypes.data // memory.itemsize % WIDTH
     return memory[first : first + count].reshape(shape)
