@@ -18,7 +18,7 @@ run: $(VENV)/.has-rl
 	@"$(BIN)/python" train.py $(ARGS)
 
 test: $(VENV)/.has-dev
-	"$(BIN)/python" -m pytest -q -n 2 $(ARGS)
+	"$(BIN)/python" -m pytest -q -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.has-dev
 	"$(BIN)/ruff" check .

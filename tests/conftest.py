@@ -34,17 +34,34 @@ def private_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def few_compilations(monkeypatch):
+    """Compile the step for the sizes of base alone, since each other shape takes seconds.
+
+    `test_simulator.py` does without this, and shows that it changes no result.
+    """
+    from twocomp_env._simulation import step
+
+    sizes_of = step.constant_sizes
+
+    def usual_or_none(momdp, count):
+        return sizes if (sizes := sizes_of(momdp, count)) == (2, 4, 8, 4) else step.Sizes()
+
+    monkeypatch.setattr(step, "constant_sizes", usual_or_none)
+
+
+@pytest.fixture
+def brief_scores(monkeypatch):
+    """For tests that use scores and do not test them: a lower cap, and a short search for dice."""
+    monkeypatch.setattr("solvers._scoring.sampling._MOST_STEPS", 5e5)
+    monkeypatch.setattr("solvers._scoring.sampling._MOST_STEPS_IN_FLEETS", 1e6)
+    monkeypatch.setattr("twocomp_env._walking.dice._REPEATS", (20, 30))
+
+
 @pytest.fixture
 def coarse_curves(monkeypatch):
     """Score a run only at its start and end. In a brief run the scores take most of the time."""
     monkeypatch.setattr("baselines.agents._training._MOST_SCORES", 1)
-
-
-@pytest.fixture
-def rough_scores(monkeypatch):
-    """For tests of what is scored, and not of how exactly."""
-    for name in ("_ERROR_OF_SCALE", "_ERROR_OF_REGRET", "_ROOM_OF_SCALE", "_ROOM_OF_REGRET"):
-        monkeypatch.setattr(f"solvers._scoring.precision.{name}", 0.1)
 
 
 @dataclass

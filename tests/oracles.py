@@ -27,7 +27,7 @@ def allowed(model, j):
 def finite_optimum(model, beliefs, successors):
     """`[belief, j]` by policy iteration. Belief 0 is new; `successors(b, j)` gives (chance, b')."""
     count, size = len(beliefs), len(beliefs) * model.u1_states
-    costs, moves = np.full((4, size), np.inf), [sparse.lil_array((size, size)) for _ in range(4)]
+    costs, moves = np.full((4, size), np.inf), []
     for b, j in itertools.product(range(count), range(model.u1_states)):
         state = b * model.u1_states + j
         running = model.u1_operating_cost[j] + beliefs[b] @ model.u2_operating_cost
@@ -35,8 +35,12 @@ def finite_optimum(model, beliefs, successors):
             costs[action, state] = running + extra_cost(model, action)
             for chance, after in [(1, 0)] if action & 2 else successors(b, j):
                 for k, moving in enumerate(u1_row(model, j, action)):
-                    moves[action][state, after * model.u1_states + k] += chance * moving
-    stacked, states = sparse.vstack(moves).tocsr(), np.arange(size)
+                    moves.append(
+                        (chance * moving, action * size + state, after * model.u1_states + k)
+                    )
+    chances, *places = zip(*moves, strict=True)
+    stacked, states = sparse.csr_array((chances, places), (4 * size, size)), np.arange(size)
+    stacked.eliminate_zeros()
     policy = np.full(size, 3)
     while True:
         system = sparse.eye_array(size) - model.discount * stacked[policy * size + states]

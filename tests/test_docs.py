@@ -1,13 +1,14 @@
 """The README and the docs: their examples run, and their links lead somewhere."""
 
 import re
+import runpy
 import shlex
 import shutil
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
+from unittest import mock
 
+import gymnasium
 import pytest
 
 from twocomp_env import load_model
@@ -31,13 +32,13 @@ def anchors(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
-def test_a_pages_python_runs_from_top_to_bottom(page, tmp_path):
+@pytest.mark.usefixtures("brief_scores", "coarse_curves")
+def test_a_pages_python_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
-    result = subprocess.run(
-        [sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True, timeout=600
-    )
-    assert result.returncode == 0, result.stderr
+    monkeypatch.chdir(tmp_path)
+    Path("page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    with mock.patch.dict(gymnasium.registry):
+        runpy.run_path(str(tmp_path / "page.py"), run_name="__main__")
 
 
 def assert_shows(shown, printed, *, figures):

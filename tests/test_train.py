@@ -45,7 +45,7 @@ def test_by_default_ppo_comes_within_a_thousandth_of_the_optimum(train, twocomp)
     assert again["policies"][-1]["cost"] == row["cost"]
 
 
-def test_flags_reach_the_run_and_a_second_run_overwrites_nothing(train, rough_scores):
+def test_flags_reach_the_run_and_a_second_run_overwrites_nothing(train, brief_scores):
     flags = ["--model", "drivetrain", "--algo", "a2c", "--observation", "raw", "--seed", "3"]
     status, table, _ = train(*flags, "--frame-stack", "2", *TINY)
     assert status == 0
@@ -60,15 +60,15 @@ def test_flags_reach_the_run_and_a_second_run_overwrites_nothing(train, rough_sc
     assert train("--resume", str(first.folder))[:2] == (0, table)
 
 
-def test_a_fleet_is_trained_and_set_beside_its_bound_and_its_baselines(train, rough_scores):
-    flags = ["--machines", "20", "--steps", "4000", "--set", "learning_starts=1000", "--json"]
+def test_a_fleet_is_trained_and_set_beside_its_bound_and_its_baselines(train, brief_scores):
+    flags = ["--machines", "100", "--steps", "4000", "--set", "learning_starts=1000", "--json"]
     status, out, _ = train(*flags)
     assert status == 0
     document = json.loads(out)
-    assert (document["machines"], document["crews"]) == (20, 2)
-    assert document["lower"] > 20 * 153.1
+    assert (document["machines"], document["crews"]) == (100, 10)
+    assert document["lower"] > 100 * 153.1
     assert [row["name"] for row in document["policies"]][::5] == ["priced_index", "dqn"]
-    assert load_run("runs/base-fleet-20-dqn-belief-1").fleet.model.downtime_cost == 20
+    assert load_run("runs/base-fleet-100-dqn-belief-1").fleet.model.downtime_cost == 20
 
 
 @pytest.mark.parametrize(

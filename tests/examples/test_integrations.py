@@ -32,7 +32,7 @@ def test_the_stable_baselines_script_trains_in_subprocesses(tmp_path):
     assert gap(subprocess.check_output(command, cwd=tmp_path, text=True)) < 50
 
 
-def test_the_pytorch_loop_learns(monkeypatch, capsys):
+def test_the_pytorch_loop_learns(monkeypatch, capsys, brief_scores):
     run(torch_loop, monkeypatch, "--updates", 500)
     assert gap(capsys.readouterr().out) < 5 < untrained_gap()
 

@@ -24,7 +24,7 @@ def test_advantages_stop_at_an_end_and_learn_nothing_from_a_time_limit():
 
 
 @pytest.mark.parametrize("memory", ["none", "gru", "linear"])
-def test_only_an_agent_with_a_memory_solves_a_short_maze(memory):
+def test_only_an_agent_with_a_memory_solves_a_short_maze(memory, brief_scores):
     maze = runpy.run_path(str(EXAMPLES / "t_maze.py"))["t_maze"](2)
     rung = types.SimpleNamespace(name="maze", problem=maze, steps=60_000)
     env = TrainingEnv(rung, "raw", 0, 0.0, lambda *_: None)

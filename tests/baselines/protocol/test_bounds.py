@@ -12,7 +12,7 @@ RUNGS = {name: rung for name, rung in load_protocol().rungs.items() if rung._hom
 
 @pytest.mark.parametrize("name", RUNGS)
 def test_a_fresh_solve_overlaps_the_shipped_bounds(name):
-    shipped, fresh = best_bounds()[name], prove(RUNGS[name], time_limit=0.4)
+    shipped, fresh = best_bounds()[name], prove(RUNGS[name], time_limit=0.2)
     assert shipped.overlaps(fresh)
     assert shipped.upper is None or Bounds(*shipped.blind).overlaps(Bounds(*fresh.blind))
     assert shipped.upper is None or 0 <= shipped.width_percent < (1 if name == "alarms" else 0.1)

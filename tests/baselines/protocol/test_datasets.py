@@ -52,7 +52,7 @@ def test_minari_loads_and_replays_any_policys_episodes(rung, policy, track):
 
 
 @pytest.mark.parametrize(
-    ("problem", "reward"), [(Momdp(**episodic_arrays(0)), "realized"), ("fleet-10", "expected")]
+    ("problem", "reward"), [(Momdp(**episodic_arrays(0)), "realized"), ("fleet-100", "expected")]
 )
 def test_any_problem_is_replayed_with_the_chosen_reward(problem, reward):
     dataset = write_dataset(problem, reward=reward, noise=0.3, episodes=5)

@@ -4,13 +4,22 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from baselines import run_to_failure
 from baselines.agents import ALGORITHMS, baselines_for, load_run
-from baselines.protocol import Bounds, _leaderboard, load_leaderboard, load_protocol, run_protocol
+from baselines.protocol import (
+    Bounds,
+    TrainingEnv,
+    _leaderboard,
+    load_leaderboard,
+    load_protocol,
+    run_protocol,
+)
 from baselines.protocol._pages import markdown, tables
 from baselines.protocol._running import plan_tasks
+from examples import entry
 from solvers import score
 
 ROOT = Path(__file__).parents[3]
@@ -37,18 +46,29 @@ def train(env, steps, seed):
 
 
 def test_the_example_entry_runs_the_quick_form(twocomp, tmp_path):
-    arguments = ["--quick", "--rung", "base,offshore", "--out", tmp_path, "--jobs", 1]
-    outcome = twocomp("protocol", ROOT / "examples/entry.py", *arguments)
+    outcome = twocomp("protocol", ROOT / "examples/entry.py", *ON_BASE, "--out", tmp_path)
     assert outcome.status == 0
     ranked, outside = outcome.out.split("not ranked")
-    assert "maskable-ppo" in ranked and "entry.py" not in ranked and "entry.py *" in outside
+    assert "ppo" in ranked and "entry.py" not in ranked and "entry.py *" in outside
     assert max(map(len, outcome.out.splitlines())) <= 80
     rows = {(r.rung, r.track): r for r in load_leaderboard(tmp_path).rows if not r.shipped}
-    assert len(rows) == 4 and not any(row.in_plan for row in rows.values())
+    assert len(rows) == 2 and not any(row.in_plan for row in rows.values())
     assert {row.steps for row in rows.values()} == {200_000}
     assert 0 < rows["base", "belief"].iqm < 4 < rows["base", "raw"].iqm < 20
     assert "This is the quick form" in (tmp_path / "leaderboard.md").read_text()
     assert (tmp_path / "images" / "dial.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("rung", "track"), [("offshore", "raw"), ("fleet-10", "belief")])
+def test_the_example_entry_keeps_to_the_masks_of_other_rungs(rung, track):
+    env = TrainingEnv(load_protocol().rungs[rung], track, 0, 0.0, lambda *_: None)
+    agent = entry.train(env, 6400, 0)
+    observation, info = env.reset()
+    assert 6300 < env.steps <= 6400
+    for _ in range(100):
+        action = agent(observation, info["action_mask"])
+        assert np.take_along_axis(info["action_mask"], action[..., None], -1).all()
+        observation, *_, info = env.step(action)
 
 
 def test_steps_and_scores_are_the_entrys_and_a_second_command_resumes(twocomp, tmp_path):

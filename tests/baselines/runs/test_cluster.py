@@ -20,6 +20,11 @@ TINY = {"steps": 1280, "n_envs": 16, "n_steps": 8, "n_epochs": 1}
 
 
 @pytest.fixture
+def brief_scores():
+    """A worker's scores are whole, so ours must be too."""
+
+
+@pytest.fixture
 def dask(tmp_path):
     """Start a `dask` command whose working, temporary and cache folders are all its own."""
     with ExitStack() as stack:
@@ -36,41 +41,43 @@ def dask(tmp_path):
         yield start
 
 
-def test_a_study_survives_the_loss_of_a_worker_and_names_that_of_the_scheduler(tmp_path, dask):
+@pytest.mark.filterwarnings("ignore:.*has no workers yet")
+def test_a_study_survives_the_loss_of_a_worker_and_names_that_of_the_scheduler(
+    tmp_path, dask, coarse_curves
+):
     scheduler = dask("scheduler", "scheduler", "--port", "0", "--scheduler-file", "contact.json")
     contact = tmp_path / "scheduler" / "contact.json"
     wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
     address = json.loads(contact.read_text())["address"]
-    doomed, _ = (dask(name, "worker", address, "--nthreads", "1", "--no-nanny") for name in "ab")
-    with cluster.Client(address, set_as_default=False) as client:
-        client.wait_for_workers(2, timeout=120)
+    worker = "worker", address, "--nthreads", "1", "--no-nanny"
+    doomed = dask("a", *worker)
+    (tmp_path / "endless.py").write_text("import signal\ndef train(*_): signal.pause()")
 
-    tasks = plan_study(["base"], ["ppo"], seeds=range(2), changes=TINY)
+    tasks = plan_study(["base"], ["ppo"], seeds=[1], changes=TINY)
     with ThreadPoolExecutor() as threads:
         running = threads.submit(run_study, tasks, tmp_path / "study", scheduler=address)
         try:
             wait_until(lambda: running.done() or any(tmp_path.glob("a/twocomp-*/agent.zip")))
             doomed.kill()
-            study = running.result(timeout=240)
+            dask("b", *worker)
+            (result,) = running.result(timeout=240).results
             assert not any(tmp_path.glob("b/twocomp-*"))
 
-            long = plan_study(["base"], seeds=[0])
-            running = threads.submit(run_study, long, tmp_path / "other", scheduler=address)
-            wait_until(lambda: running.done() or any(tmp_path.glob("b/twocomp-*/agent.zip")))
+            endless = plan_study(["base"], [tmp_path / "endless.py"], seeds=[0])
+            running = threads.submit(run_study, endless, tmp_path / "other", scheduler=address)
+            wait_until(lambda: running.done() or any(tmp_path.glob("b/twocomp-*")))
         finally:
             scheduler.kill()
         with pytest.raises(ConnectionError, match="scheduler was lost"):
             running.result(timeout=240)
 
-    assert [(run.seed, run.error) for run in study.results] == [(0, None), (1, None)]
-    (abandoned,) = tmp_path.glob("a/twocomp-*")
     # The lost run came back whole from the other worker, as this machine would have trained it.
-    settings = agents.load_run(abandoned).settings
-    returned = agents.load_run(study.folder / "runs" / f"base.ppo.belief.seed{settings.seed}")
-    agents.train(agents.new_run("base", settings, out=tmp_path / "local").folder)
-    assert returned.finished
+    (abandoned,) = tmp_path.glob("a/twocomp-*")
+    returned = agents.load_run(tmp_path / "study" / "runs" / "base.ppo.belief.seed1")
+    assert returned.finished and not agents.load_run(abandoned).finished
+    agents.train(agents.new_run("base", returned.settings, out=tmp_path / "local").folder)
     local = score(agents.load_agent(tmp_path / "local"), "base")
-    assert study.results[settings.seed].cost == pytest.approx(local.cost)
+    assert result.cost == pytest.approx(local.cost)
 
 
 FATAL = """

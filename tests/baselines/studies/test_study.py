@@ -18,8 +18,12 @@ SAMPLE = Path(__file__).parents[2] / "samples" / "study-1"
 TINY = ["--steps", "2560", "--set", "n_envs=16", "--set", "n_steps=8", "--set", "n_epochs=1"]
 
 
-def test_a_killed_study_resumes_without_repeating_or_losing_a_run(tmp_path, twocomp):
-    arguments = ["study", "--seeds", "2", *TINY, "--jobs", "1", "--out", str(tmp_path)]
+def test_a_killed_study_resumes_without_repeating_or_losing_a_run(
+    tmp_path, tmp_path_factory, twocomp
+):
+    model = tmp_path_factory.mktemp("model") / "base.toml"
+    load_model("base").replace(discount=0.8).save(model)  # Its scores are short.
+    arguments = ["study", "--model", model, "--seeds", "2", *TINY, "--jobs", "1", "--out", tmp_path]
     first, second = (tmp_path / "runs" / f"base.ppo.belief.seed{seed}" for seed in (0, 1))
     with subprocess.Popen([sys.executable, "-m", "twocomp_cli", *arguments]) as study:
         try:

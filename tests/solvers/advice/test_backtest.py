@@ -47,13 +47,13 @@ def measured(*lives, **options):
     return read_log(pd.DataFrame(rows, columns=["unit", "period", "signal"]), bins=4, **options)
 
 
-@pytest.mark.parametrize("age", [8, 15, np.inf])
-def test_censored_lives_give_the_cost_of_renewal_theory(age):
+def test_censored_lives_give_the_cost_of_renewal_theory():
     log = made_log(np.random.default_rng(1), 4000, (5, 45), (5, 60))
     assert 0.3 < np.mean(~Lives(log).failed) < 0.6
-    last = int(min(age, len(WORKING) - 1))
-    exact = (10 - 9 * WORKING[last]) / (1 + WORKING[:last].sum())
-    assert replayed(log, Rule(age)) == pytest.approx(exact, rel=0.03)
+    for age in (8, 15, np.inf):
+        last = int(min(age, len(WORKING) - 1))
+        exact = (10 - 9 * WORKING[last]) / (1 + WORKING[:last].sum())
+        assert replayed(log, Rule(age)) == pytest.approx(exact, rel=0.03), age
 
 
 def test_whole_lives_give_the_plain_ratio_and_the_tuned_rules_are_the_best():

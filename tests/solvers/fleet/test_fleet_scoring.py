@@ -35,7 +35,7 @@ def test_the_score_agrees_with_plain_returns(options, observation):
 
 
 @pytest.mark.parametrize("episodes", [2, 30])
-def test_doing_nothing_costs_what_the_chain_says(episodes):
+def test_doing_nothing_costs_what_the_chain_says(episodes, brief_scores):
     one = FLEET.momdp
     chain = np.einsum("mn,mik->mink", one.mode_transition[:, 0], one.transition[:, 0]).reshape(4, 4)
     exact = 5 * np.linalg.solve(np.eye(4) - one.discount * chain, one.cost[:, 0].ravel())[0]

@@ -108,7 +108,9 @@ def forgetful(rows):
 
 
 @pytest.mark.parametrize(("length", "discount"), [(4, 0.9), (16, 0.5)])
-def test_forgetting_the_first_signal_loses_half_of_the_reward_at_the_junction(length, discount):
+def test_forgetting_the_first_signal_loses_half_of_the_reward_at_the_junction(
+    length, discount, brief_scores
+):
     found = diagnose(forgetful, t_maze(length, discount), observation="raw")
     assert found.regret == pytest.approx(discount**length / 2, abs=4 * found.stderr)
     assert found.by_action[TURN_LEFT, TURN_RIGHT] == found.regret > 4 * found.stderr

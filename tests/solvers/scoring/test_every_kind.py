@@ -76,7 +76,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_it_is_diagnosed_traced_and_drawn(kind):
+def test_it_is_diagnosed_traced_and_drawn(kind, brief_scores):
     agent, options = KINDS[kind]()
     model = agent.model if kind == "run folder" else MODEL
     found = diagnose(agent, model, episodes=60, **options)

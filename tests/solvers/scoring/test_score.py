@@ -29,7 +29,7 @@ def test_memoryless_policies_get_their_exact_cost_whatever_the_control(model, se
     assert result.cost == pytest.approx(exact, abs=4.5 * result.stderr + 1e-7 * exact)
 
 
-def test_the_interval_covers_as_often_as_it_claims():
+def test_the_interval_covers_as_often_as_it_claims(brief_scores):
     model = BASE.replace(discount=0.8)
     solution, exact = solve(model), oracles.table_cost(model, np.eye(4)[RULE])
     results = [
@@ -72,7 +72,7 @@ def test_the_default_standard_error_is_under_a_hundredth_of_a_percent(slips):
     assert result.stderr < 1e-4 * result.cost
 
 
-def test_optimal_policies_score_zero_in_each_mode():
+def test_optimal_policies_score_zero_in_each_mode(brief_scores):
     policy = solve(BASE).policy
     for agent in (policy, FilteringAgent(policy, BASE), solve_fully_observed(BASE).policy):
         assert abs(score(agent, BASE).gap_percent) < 1e-5

@@ -125,7 +125,7 @@ def greedy(agent):
 
 
 @pytest.mark.parametrize("algorithm", [PPO, DQN])
-def test_normalisation_is_applied_or_asked_for(algorithm, tmp_path):
+def test_normalisation_is_applied_or_asked_for(algorithm, tmp_path, brief_scores):
     envs = VecNormalize(make_sb3_env(MODEL, 2))
     agent = trained(envs, algorithm)
     count = envs.obs_rms.count

@@ -23,7 +23,7 @@ def test_with_a_crew_each_the_bound_is_that_of_lone_machines(twocomp):
     assert result["lower"] == pytest.approx(3 * solve(MODEL).upper, rel=1e-4)
 
 
-def test_compare_scores_the_fleets_baselines(twocomp, rough_scores):
+def test_compare_scores_the_fleets_baselines(twocomp):
     result = json.loads(twocomp("compare", "m.toml", "--machines", 4, "--json").out)
     costs = {row["name"]: row["cost"] for row in result["policies"]}
     assert 4 * solve(MODEL).upper < result["lower"] < costs["priced_index"]

@@ -12,6 +12,11 @@ from twocomp_env._simulation.random import thresholds
 from twocomp_env._simulation.simulator import Simulator
 
 
+@pytest.fixture
+def few_compilations():
+    """Here the step is compiled for each shape, as it is for users."""
+
+
 def history(simulator, actions, **options):
     rows = []
     for taken in actions:
@@ -41,7 +46,7 @@ def test_a_seed_keeps_its_history():
 
 @pytest.mark.parametrize("realized", [False, True])
 @pytest.mark.parametrize(
-    "model", [load_model("base"), load_model("turbine"), some_momdp(0, 30, 4, 3, 20)]
+    "model", [*map(load_model, ["base", "offshore", "turbine"]), some_momdp(0, 30, 4, 3, 20)]
 )
 def test_both_compilations_agree_to_the_last_bit(model, realized):
     few, many = Simulator(model, 40, seed=5), Simulator(model, 203, seed=5)
