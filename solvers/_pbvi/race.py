@@ -38,12 +38,20 @@ class Record:
         return float(np.interp(seconds, self._seconds, self._figures))
 
 
-def race(searches: Sequence[Iterator[Bounds]]) -> Iterator[tuple[Iterator[Bounds], Bounds]]:
-    """Yield each round's search and bounds, until the search with the narrowest gap has ended."""
+def race(
+    searches: Sequence[Iterator[Bounds]], trial: float = 0.0
+) -> Iterator[tuple[Iterator[Bounds], Bounds]]:
+    """Yield each round's search and bounds, until the search with the narrowest gap has ended.
+
+    A later search is judged by its first round. With a `trial` it gets so many more seconds, and
+    keeps its share for as long as it is level with the first at equal time.
+    """
     gaps = {search: Record() for search in range(len(searches))}
     while gaps:
-        search, started = _whose_turn(gaps), now()
+        search, started = _whose_turn(gaps, trial), now()
         if bounds := next(searches[search], None):
+            if trial and search and not gaps[search].spent:
+                started = now()  # Most of that round may have gone to importing a library.
             gaps[search].add(started, bounds.upper - bounds.lower)
             yield searches[search], bounds
         elif (ended := gaps.pop(search)).spent and all(
@@ -52,9 +60,9 @@ def race(searches: Sequence[Iterator[Bounds]]) -> Iterator[tuple[Iterator[Bounds
             return
 
 
-def _whose_turn(gaps: dict[int, Record]) -> int:
+def _whose_turn(gaps: dict[int, Record], trial: float) -> int:
     for search, record in gaps.items():
-        if record.spent <= (_HEAD_START if search == 0 else 0):
+        if record.spent <= (_HEAD_START if search == 0 else trial):
             return search
     spent = np.array([record.spent for record in gaps.values()])
     latest, earlier = np.log(
@@ -62,5 +70,10 @@ def _whose_turn(gaps: dict[int, Record]) -> int:
     )
     # Each gap is taken to go on falling as the same power of the time.
     foretold = latest + (latest - earlier) * np.log(spent.max() / spent) / np.log(_LOOK_BACK)
-    shares = np.maximum(np.exp(_STRICTNESS * (foretold.min() - foretold)), _LEAST_SHARE)
+    behind = foretold - foretold.min()
+    if trial:
+        # Where episodes end, a gap falls slowly and then all at once, which that does not foresee.
+        level = np.log([max(each.at(spent.min()), 1e-300) for each in gaps.values()])
+        behind = np.minimum(behind, level - level.min())
+    shares = np.maximum(np.exp(-_STRICTNESS * behind), _LEAST_SHARE)
     return list(gaps)[np.argmin(spent / shares)]

@@ -14,6 +14,8 @@ from solvers._solution import Bounds, ProblemArrays, largest_cost, merge_vectors
 # A programme of the dense search takes the cube of the hidden states. Up to the first number that
 # search tends to lead, and so goes first. Beyond the second it never does.
 _FEW_STATES, _MOST_DENSE_STATES = 12, 50
+# The sparse search's first rounds are quick, and say little. Going second, it gets these seconds.
+_SPARSE_TRIAL = 0.2
 
 
 def can_search(problem: ProblemArrays, seconds: float) -> bool:
@@ -32,7 +34,8 @@ def search(
         searches.insert(0 if size <= _FEW_STATES else 1, on_graph)
     graph = None
     with ExitStack() as stack:
-        for source, bounds in race([stack.enter_context(closing(each)) for each in searches]):
+        trial = _SPARSE_TRIAL if searches[0] is on_graph else 0.0
+        for source, bounds in race([stack.enter_context(closing(s)) for s in searches], trial):
             if source is on_graph:
                 yield (graph := bounds)
             # The graph's vectors are good at more beliefs than the policy meets. With one start

@@ -127,16 +127,39 @@ def test_each_mixture_fits_its_belief_and_is_as_dear_as_scipys():
         assert leaves.values[leaf, choice] == pytest.approx(-best.fun, rel=1e-6)
 
 
-@pytest.mark.parametrize("slow_starter_first", [False, True])
-def test_the_race_finds_a_search_that_starts_slowly_and_overtakes(slow_starter_first, monkeypatch):
-    spent = {"quick": 0.0, "slow": 0.0}
-    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: sum(spent.values())))
+@pytest.fixture
+def raced(monkeypatch):
+    """The seconds that each search gets in all, given its gap against its own time."""
 
-    def search(name, gap):
-        while True:
-            spent[name] += 0.05
-            yield Bounds(0.0, gap(spent[name]), None)
+    def run(gaps, seconds, setting_up=0.0):
+        spent = [0.0] * len(gaps)
+        monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: sum(spent)))
 
-    entrants = [search("quick", lambda t: t**-0.3), search("slow", lambda t: 5 * t**-1.5)]
-    list(itertools.islice(race.race(entrants[:: -1 if slow_starter_first else 1]), 2000))
-    assert 1 < spent["quick"] < 0.1 * spent["slow"]
+        def search(place):
+            spent[place] += setting_up * place
+            for turn in itertools.count(1):
+                spent[place] += 0.05
+                yield Bounds(0.0, gaps[place](0.05 * turn), None)
+
+        turns = race.race([search(place) for place in range(len(gaps))], trial=0.2)
+        list(itertools.takewhile(lambda _: sum(spent) < seconds, turns))
+        return spent
+
+    return run
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_race_finds_a_search_that_starts_slowly_and_overtakes(raced, order):
+    quick, slow = raced([lambda t: t**-0.3, lambda t: 5 * t**-1.5][::order], 100)[::order]
+    assert 1 < quick < 0.1 * slow
+
+
+def test_a_search_that_keeps_up_is_not_written_off_because_its_gap_is_flat(raced):
+    """As on a problem whose episodes end."""
+    _, sudden = raced([lambda t: min(1, (t / 0.8) ** -4), lambda t: 1 if t < 0.8 else 1e-9], 4)
+    assert sudden > 2
+
+
+def test_a_search_is_not_judged_by_its_first_rounds_or_by_its_imports(raced):
+    _, late = raced([lambda t: t**-0.3, lambda t: 100 if t < 0.17 else 0.1], 3, setting_up=0.4)
+    assert late > 1.5
