@@ -159,7 +159,7 @@ class Environment:
         """The first observation and state of an episode."""
         params = params or self.default_params
         state = self._begin(key, params)
-        return self._observe(key, state, params, -1), state
+        return self._observe(key, state, params, 0), state
 
     @functools.partial(jax.jit, static_argnums=0)
     def step(
@@ -170,32 +170,36 @@ class Environment:
         The info has `terminated`, `truncated`, `action_mask`, and `final_observation`: what the
         observation would have been without a new episode.
         """
-        params, pair = params or self.default_params, (state.mode, action)
+        if not jnp.issubdtype(kind := jnp.result_type(action), jnp.integer):
+            raise TypeError(f"the action is of type {kind}, expected an integer")
+        params, known = params or self.default_params, _Discrete(self.num_actions).contains(action)
+        pair = state.mode, jnp.where(known, action, 0).astype(jnp.int32)
         if self._realized:
-            cost = params._cost[*pair, state.hidden]
+            cost = _at(params._cost, *pair, state.hidden)
         else:
-            cost = _total(params._cost[pair] * state.belief)
-        reward = jnp.where(_Discrete(self.num_actions).contains(action), -cost, jnp.nan)
+            cost = _total(_at(params._cost, *pair) * state.belief)
+        reward = jnp.where(known, -cost, jnp.nan)
         mode = _draw(params._next_mode, pair, _bits(key, _Use.MODE))
         hidden = _draw(params._next_hidden, (*pair, state.hidden), _bits(key, _Use.HIDDEN))
         # A matrix product would be rounded to fewer bits on a GPU.
-        flows = state.belief[:, None] * params._transition[pair]
+        flows = state.belief[:, None] * _at(params._transition, *pair)
         if params._successors is None:
             predicted = _total(flows)
         else:
-            hidden = params._successors[*pair, state.hidden, hidden]
+            hidden = _at(params._successors, *pair, state.hidden, hidden)
             predicted = jnp.zeros_like(state.belief).at[params._successors[pair]].add(flows)
         signal = _draw(params._next_signal, (*pair, hidden), _bits(key, _Use.SIGNAL))
-        terminated = params._terminal[hidden]
+        terminated = _at(params._terminal, hidden)
         truncated = state.time >= params.max_steps_in_episode - 1
-        weights = predicted * params._likelihood[*pair, signal] * (params._terminal == terminated)
+        weights = predicted * _at(params._likelihood, *pair, signal)
+        weights *= params._terminal == terminated
         belief = jnp.where(_total(weights) > 0, weights / _total(weights), predicted)
         state = State(mode, hidden, signal, belief, state.gauge, state.time + 1)
 
-        done, sensor = terminated | truncated, pair[0] * self.num_actions + action
+        done, sensor = terminated | truncated, pair[0] * self.num_actions + pair[1]
         final = self._observe(key, state, params, sensor)
         state = jax.tree.map(functools.partial(jnp.where, done), self._begin(key, params), state)
-        observation = self._observe(key, state, params, jnp.where(done, -1, sensor))
+        observation = self._observe(key, state, params, sensor)
         info = {"terminated": terminated, "truncated": truncated, "final_observation": final}
         return observation, state, reward, done, info | {"action_mask": params._allowed[state.mode]}
 
@@ -204,15 +208,16 @@ class Environment:
         signal, hidden = jnp.divmod(start, len(params._terminal))
         gauge = _evenly(_bits(key, _Use.WIRING), self._gauges or 1)
         zero = jnp.zeros((), jnp.int32)
-        return State(zero, hidden, signal, params._first_beliefs[signal], gauge, zero)
+        return State(zero, hidden, signal, _at(params._first_beliefs, signal), gauge, zero)
 
     def _observe(self, key: Array, state: State, params: Params, sensor: Array | int) -> Array:
         slots, hidden_states = params._first_beliefs.shape
         if self._gauges:
             gauges = jnp.arange(self._gauges)
+            sensor = jnp.where(state.time == 0, len(params._decoys) - 1, sensor)
             # A new episode's decoys are not those of the old one's final observation.
             bits = _bits(key, _Use.DECOYS + 2 * gauges + (state.time == 0))
-            decoys = params._decoys[sensor, _evenly(bits, params._decoy_counts[sensor])]
+            decoys = _at(params._decoys, sensor, _evenly(bits, _at(params._decoy_counts, sensor)))
             shown = jnp.where(gauges == state.gauge, state.signal, decoys)
             named = (gauges == state.gauge) & (state.time == 0)
             first = jnp.zeros(self._gauges * slots).at[gauges * slots + shown].set(1)
@@ -223,7 +228,7 @@ class Environment:
             first = jnp.arange(hidden_states) == state.hidden
         else:
             first = state.belief
-        return jnp.concatenate([first.astype(jnp.float32), params._shown_mode[state.mode]])
+        return jnp.concatenate([first.astype(jnp.float32), _at(params._shown_mode, state.mode)])
 
 
 class _SixValued(Environment):
@@ -309,7 +314,7 @@ def _bits(key: Array, use: Array | int) -> Array:
     bits = _mixed(jnp.asarray(use + 1, jnp.uint32))
     for word in jax.random.key_data(key):
         bits = _mixed(bits + word)
-    return _mixed(bits ^ word)
+    return _once(_mixed(bits ^ word))
 
 
 def _mixed(bits: Array) -> Array:
@@ -327,9 +332,23 @@ def _draw(thresholds: Array, row: tuple[Array, ...], bits: Array) -> Array:
     """How many of a row's thresholds the bits reach, by bisection."""
     last, found = thresholds.shape[-1] - 1, jnp.zeros((), jnp.int32)
     for power in reversed(range(last.bit_length())):
-        threshold = thresholds[*row, jnp.minimum(found + 2**power - 1, last)]
+        threshold = _at(thresholds, *row, jnp.minimum(found + 2**power - 1, last))
         found += 2**power * (bits >> (32 - _BITS) >= threshold)
     return found
+
+
+def _at(table: Array, *indices: Array) -> Array:
+    """`table[indices]`, which must be in range. One unchecked index is far quicker on a CPU."""
+    row = jnp.zeros((), jnp.uint32)
+    for size, index in zip(table.shape, indices, strict=False):
+        row = row * size + index.astype(jnp.uint32)
+    rows = table.reshape(-1, *table.shape[len(indices) :])
+    return rows.at[row].get(mode="promise_in_bounds")
+
+
+def _once(value: Array) -> Array:
+    """The same unsigned value. XLA computes a reduction once, and all else again at each use."""
+    return jnp.stack([value, jnp.zeros_like(value)]).max(axis=0)
 
 
 def _total(terms: Array) -> Array:

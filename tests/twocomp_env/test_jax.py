@@ -177,6 +177,8 @@ def test_the_six_valued_form_old_keys_and_a_changed_limit():
     *_, terminated, truncated, _ = env.step(key, state, 0, params.replace(max_steps_in_episode=1))
     assert truncated and not terminated
     assert all(jnp.isnan(env.step(key, state, action)[2]) for action in (-1, 4))
+    with pytest.raises(TypeError, match="expected an integer"):
+        env.step(key, state, 1.5)
 
 
 @pytest.mark.parametrize(
