@@ -23,6 +23,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """One worker begins with the environment, or both would compile the solver at the same time."""
+    items.sort(key=lambda item: not item.nodeid.startswith("tests/twocomp_env/"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     """Keep the tests' solutions out of the user's cache; parallel workers share one folder."""
